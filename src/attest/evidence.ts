@@ -1,0 +1,17 @@
+import type { Exchange } from "../spdm/binding.ts";
+
+/** What a drive says of itself in Identify. No signature covers it. */
+export interface UnsignedIdentity {
+  serial: string;
+  model: string;
+  firmware: string;
+}
+
+/** Raw material for a verdict. Nothing in it is believed until `judge` has checked it. */
+export interface Evidence {
+  /** The conversation in order, from GET_VERSION on where the source has it. */
+  exchanges: Exchange[];
+  /** The signing slot's chain in SPDM's form (length, root hash, certificates), where no exchange carries it. */
+  chain?: Uint8Array;
+  identity?: UnsignedIdentity;
+}
