@@ -1,0 +1,41 @@
+import { once } from "node:events";
+import { type AddressInfo, createServer, type Socket } from "node:net";
+import { carry } from "../mctp/lines.ts";
+import type { Send } from "../mctp/link.ts";
+import { InputError, messageOf } from "../wire/errors.ts";
+
+const MAX_CLIENTS = 64;
+
+export interface BusServer {
+  port: number;
+  /** Also drops the clients. */
+  close(): Promise<void>;
+}
+
+/** `plugIn` is given the way to write to a new client, and returns what takes that client's bytes. */
+export async function serveBus(host: string, port: number, plugIn: (toClient: Send) => Send): Promise<BusServer> {
+  const clients = new Set<Socket>();
+  const server = createServer({ noDelay: true }, (socket) => {
+    clients.add(socket);
+    const lost = () => {
+      clients.delete(socket);
+      socket.destroy();
+    };
+    const fromClient: Send = plugIn(carry(socket, { data: (bytes) => fromClient(bytes), lost }));
+  });
+  server.maxConnections = MAX_CLIENTS;
+  try {
+    await once(server.listen(port, host), "listening");
+  } catch (cause) {
+    const hint = "Choose another address, or port 0 for any free port.";
+    throw new InputError("cannot-listen", `cannot listen on ${host}:${port}: ${messageOf(cause)}`, { cause, hint });
+  }
+  return {
+    port: (server.address() as AddressInfo).port,
+    close: () =>
+      new Promise((resolve) => {
+        server.close(() => resolve());
+        for (const socket of clients) socket.destroy();
+      }),
+  };
+}

@@ -1,0 +1,95 @@
+import type { MctpEndpoint, MctpHandler } from "../mctp/endpoint.ts";
+import { encodeFrame, FrameDecoder } from "../mctp/framing.ts";
+import { Link, type Send } from "../mctp/link.ts";
+import { type Packet, type RoutedMessage, toPackets } from "../mctp/packet.ts";
+import { Reassembler } from "../mctp/reassembly.ts";
+import type { Clock } from "../wire/clock.ts";
+import { MalformedError } from "../wire/errors.ts";
+import type { BusFault, Transit } from "./bus-faults.ts";
+import { type BusServer, serveBus } from "./bus-server.ts";
+
+/** What a packet costs on SMBus: address, command, count, source address, the MCTP header, and PEC. */
+const PACKET_OVERHEAD_BYTES = 9;
+
+/** Simulated devices on one link. Every message crosses it as packets in serial frames, in process or on TCP. */
+export class SimBus {
+  readonly #clock: Clock;
+  readonly #devices = new Map<number, MctpHandler>();
+  readonly #faults = new Set<BusFault>();
+  readonly #link: Link;
+  #busBytes = 0;
+
+  constructor({ clock }: { clock: Clock }) {
+    this.#clock = clock;
+    this.#link = new Link(async (events) => this.#plugIn(events.data), clock);
+  }
+
+  /** What the packets sent so far, in both directions, would have cost on SMBus. */
+  get busBytes(): number {
+    return this.#busBytes;
+  }
+
+  /** Takes the place of any device that has the EID. */
+  attach(eid: number, handler: MctpHandler): void {
+    this.#devices.set(eid, handler);
+  }
+
+  /** Replies that the device has not sent yet are lost with it. */
+  detach(eid: number): void {
+    this.#devices.delete(eid);
+  }
+
+  /** Returns what removes the fault. */
+  addFault(fault: BusFault): () => void {
+    this.#faults.add(fault);
+    return () => void this.#faults.delete(fault);
+  }
+
+  endpoint(eid: number, label = `sim:${eid}`): MctpEndpoint {
+    return this.#link.endpoint(label, eid);
+  }
+
+  listen(host: string, port: number): Promise<BusServer> {
+    return serveBus(host, port, (toClient) => this.#plugIn(toClient));
+  }
+
+  /** Each host has its own reassembly and gets only its own replies, so several may use one EID. */
+  #plugIn(toHost: Send): Send {
+    const [hostSide, deviceSide] = [new FrameDecoder(), new FrameDecoder()];
+    const reassembler = new Reassembler();
+    const toDevices: Send = (frame) => {
+      for (const packet of deviceSide.push(frame)) {
+        const request = reassembler.push(packet);
+        if (request?.tagOwner) this.#answer(request, toHost);
+      }
+    };
+    return (bytes) => {
+      for (const packet of hostSide.push(bytes)) this.#carry("request", packet, toDevices);
+    };
+  }
+
+  #answer({ source, destination, tag, message }: RoutedMessage, toHost: Send): void {
+    const handler = this.#devices.get(destination);
+    const route = { source: destination, destination: source, tagOwner: false, tag };
+    try {
+      handler?.(message, (reply) => {
+        if (this.#devices.get(destination) !== handler) return;
+        for (const packet of toPackets({ ...route, message: reply })) this.#carry("response", packet, toHost);
+      });
+    } catch (error) {
+      // A device ignores what it cannot parse.
+      if (!(error instanceof MalformedError)) throw error;
+    }
+  }
+
+  #carry(direction: Transit["direction"], packet: Packet, deliver: Send): void {
+    this.#busBytes += packet.payload.length + PACKET_OVERHEAD_BYTES;
+    const eid = direction === "request" ? packet.destination : packet.source;
+    let transits: Transit[] = [{ direction, eid, packet, frame: encodeFrame(packet), delayMs: 0 }];
+    for (const fault of this.#faults) transits = transits.flatMap((transit) => fault(transit));
+    for (const { frame, delayMs } of transits) {
+      if (delayMs > 0) this.#clock.after(delayMs, () => deliver(frame));
+      else queueMicrotask(() => deliver(frame));
+    }
+  }
+}
