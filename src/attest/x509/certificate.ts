@@ -1,0 +1,164 @@
+import { createHash } from "node:crypto";
+import { AsnConvert } from "@peculiar/asn1-schema";
+import * as asn from "@peculiar/asn1-x509";
+import { equalBytes, toHex } from "../../wire/bytes.ts";
+import { MalformedError } from "../../wire/errors.ts";
+import { printable } from "../../wire/text.ts";
+import { BoundedCache } from "./cache.ts";
+import { sequenceMembers } from "./der.ts";
+
+/** An ML-DSA-87 certificate has about 8 kB. */
+const MAX_CERTIFICATE_BYTES = 32 * 1024;
+const CACHED_CERTIFICATES = 4096;
+const MAX_TBS_FIELDS = 10;
+const MAX_NAME_CHARACTERS = 256;
+const EXPLICIT_VERSION_TAG = 0xa0;
+
+export interface Name {
+  /** Safe to print. */
+  text: string;
+  /** Equal for names that differ only in string type, case or spacing. */
+  id: string;
+}
+
+export interface Extension {
+  critical: boolean;
+  value: Uint8Array;
+}
+
+/** A parsed certificate. Nothing in it is believed until `validatePath` has accepted it. */
+export interface Certificate {
+  der: Uint8Array;
+  /** SHA-256 of `der`, in hex. */
+  fingerprint: string;
+  /** Hex. */
+  serialNumber: string;
+  subject: Name;
+  issuer: Name;
+  notBefore: Date;
+  notAfter: Date;
+  /** SubjectPublicKeyInfo. */
+  spki: Uint8Array;
+  /** SHA-256 of `spki`, in hex. */
+  keyDigest: string;
+  signed: Signed;
+  /** By OID. */
+  extensions: ReadonlyMap<string, Extension>;
+  isCa: boolean;
+  pathLength: number | undefined;
+  /** Undefined where the extension is absent, which sets no limit. */
+  keyUsage: readonly asn.KeyUsageType[] | undefined;
+  purposes: readonly string[];
+}
+
+/** What an issuer signed, and how. */
+export interface Signed {
+  bytes: Uint8Array;
+  /** An OID. */
+  algorithm: string;
+  parameters: Uint8Array | undefined;
+  signature: Uint8Array;
+}
+
+const parsed = new BoundedCache<Certificate>(CACHED_CERTIFICATES);
+
+export function parseCertificate(der: Uint8Array): Certificate {
+  if (der.length > MAX_CERTIFICATE_BYTES) {
+    throw new MalformedError(`a certificate is over the limit of ${MAX_CERTIFICATE_BYTES} bytes`);
+  }
+  const fingerprint = sha256Hex(der);
+  return parsed.get(fingerprint, () => {
+    try {
+      // A copy, so that the cache neither pins the caller's buffer nor changes with it.
+      return decode(Uint8Array.from(der), fingerprint);
+    } catch (cause) {
+      if (cause instanceof MalformedError) throw cause;
+      throw new MalformedError("a certificate is not valid X.509", { cause });
+    }
+  });
+}
+
+export function isSelfIssued({ subject, issuer }: Certificate): boolean {
+  return subject.id === issuer.id;
+}
+
+function decode(der: Uint8Array, fingerprint: string): Certificate {
+  const [tbs, outerAlgorithm, signature] = sequenceMembers(der, "a certificate", 3);
+  if (!tbs || !outerAlgorithm || !signature) throw new MalformedError("a certificate is incomplete");
+  const fields = sequenceMembers(tbs.whole, "a certificate", MAX_TBS_FIELDS);
+  const [, innerAlgorithm, , , , spki] = fields.slice(fields[0]?.tag === EXPLICIT_VERSION_TAG ? 1 : 0);
+  if (!innerAlgorithm || !spki) throw new MalformedError("a certificate is incomplete");
+  if (!equalBytes(innerAlgorithm.whole, outerAlgorithm.whole)) {
+    throw new MalformedError("a certificate names two signature algorithms");
+  }
+  if (signature.tag !== 0x03 || signature.content[0] !== 0) {
+    throw new MalformedError("a certificate's signature is not a string of whole bytes");
+  }
+
+  const body = AsnConvert.parse(tbs.whole, asn.TBSCertificate);
+  const extensions = extensionsOf(body);
+  const extension = <T>(oid: string, type: new () => T): T | undefined => {
+    const found = extensions.get(oid);
+    return found && AsnConvert.parse(found.value, type);
+  };
+  const constraints = extension(asn.id_ce_basicConstraints, asn.BasicConstraints);
+  const { algorithm, parameters } = body.signature;
+  return {
+    der,
+    fingerprint,
+    serialNumber: toHex(new Uint8Array(body.serialNumber)),
+    subject: nameOf(body.subject),
+    issuer: nameOf(body.issuer),
+    notBefore: dateOf(body.validity.notBefore),
+    notAfter: dateOf(body.validity.notAfter),
+    spki: spki.whole,
+    keyDigest: sha256Hex(spki.whole),
+    signed: {
+      bytes: tbs.whole,
+      algorithm,
+      parameters: parameters ? new Uint8Array(parameters) : undefined,
+      signature: signature.content.subarray(1),
+    },
+    extensions,
+    isCa: constraints?.cA === true,
+    pathLength: constraints?.pathLenConstraint === undefined ? undefined : Number(constraints.pathLenConstraint),
+    keyUsage: extension(asn.id_ce_keyUsage, asn.KeyUsage)?.toJSON(),
+    purposes: Array.from(extension(asn.id_ce_extKeyUsage, asn.ExtendedKeyUsage) ?? []),
+  };
+}
+
+function extensionsOf(body: asn.TBSCertificate): Map<string, Extension> {
+  const extensions = new Map<string, Extension>();
+  for (const { extnID, critical, extnValue } of body.extensions ?? []) {
+    if (extensions.has(extnID)) throw new MalformedError(`a certificate has extension ${extnID} twice`);
+    extensions.set(extnID, { critical, value: new Uint8Array(extnValue.buffer) });
+  }
+  return extensions;
+}
+
+function dateOf(time: asn.Time): Date {
+  const date = time.getTime();
+  if (Number.isNaN(date.getTime())) throw new MalformedError("a certificate has an impossible date");
+  return date;
+}
+
+const ATTRIBUTE_NAMES: Record<string, string> = {
+  "2.5.4.3": "CN",
+  "2.5.4.5": "serialNumber",
+  "2.5.4.6": "C",
+  "2.5.4.7": "L",
+  "2.5.4.8": "ST",
+  "2.5.4.10": "O",
+  "2.5.4.11": "OU",
+};
+
+function nameOf(name: asn.Name): Name {
+  const parts = Array.from(name, (part) => Array.from(part, ({ type, value }) => ({ type, value: value.toString() })));
+  const text = parts.flat().map(({ type, value }) => `${ATTRIBUTE_NAMES[type] ?? type}=${value}`);
+  const folded = parts.map((part) => part.map(({ type, value }) => [type, value.trim().replace(/ +/g, " ")]));
+  return { text: printable(text.join(", ").slice(0, MAX_NAME_CHARACTERS)), id: JSON.stringify(folded).toLowerCase() };
+}
+
+function sha256Hex(bytes: Uint8Array): string {
+  return createHash("sha256").update(bytes).digest("hex");
+}

@@ -1,0 +1,87 @@
+import { constants, createPublicKey, type KeyObject, verify } from "node:crypto";
+import { RsaSaPssParams } from "@peculiar/asn1-rsa";
+import { AsnConvert } from "@peculiar/asn1-schema";
+import { asBuffer, NO_BYTES } from "../../wire/bytes.ts";
+import { BoundedCache } from "./cache.ts";
+import type { Certificate, Signed } from "./certificate.ts";
+
+const CACHED_SIGNATURES = 16384;
+const RSA_BITS = { least: 2048, most: 8192 };
+const LEAST_RSA_EXPONENT = 3n;
+const CURVES = ["prime256v1", "secp384r1", "secp521r1"];
+
+type Verifier = (signed: Signed, key: KeyObject) => boolean;
+
+const PSS_HASHES: Record<string, string> = {
+  "2.16.840.1.101.3.4.2.1": "sha256",
+  "2.16.840.1.101.3.4.2.2": "sha384",
+  "2.16.840.1.101.3.4.2.3": "sha512",
+};
+
+/** By signature algorithm. SHA-1 and MD5 are absent on purpose. */
+const VERIFIERS: Record<string, Verifier> = {
+  "1.2.840.10045.4.3.2": plain("ec", "sha256"),
+  "1.2.840.10045.4.3.3": plain("ec", "sha384"),
+  "1.2.840.10045.4.3.4": plain("ec", "sha512"),
+  "1.2.840.113549.1.1.10": pss,
+  "1.2.840.113549.1.1.11": plain("rsa", "sha256"),
+  "1.2.840.113549.1.1.12": plain("rsa", "sha384"),
+  "1.2.840.113549.1.1.13": plain("rsa", "sha512"),
+  "1.3.101.112": plain("ed25519", null),
+  "1.3.101.113": plain("ed448", null),
+};
+
+function plain(keyType: string, hash: string | null): Verifier {
+  return ({ bytes, signature }, key) => key.asymmetricKeyType === keyType && verify(hash, bytes, key, signature);
+}
+
+function pss({ bytes, parameters = NO_BYTES, signature }: Signed, key: KeyObject): boolean {
+  const { hashAlgorithm, saltLength } = AsnConvert.parse(parameters, RsaSaPssParams);
+  const hash = PSS_HASHES[hashAlgorithm.algorithm];
+  if (hash === undefined || !key.asymmetricKeyType?.startsWith("rsa")) return false;
+  return verify(hash, bytes, { key, padding: constants.RSA_PKCS1_PSS_PADDING, saltLength }, signature);
+}
+
+const keys = new WeakMap<Certificate, KeyObject | undefined>();
+
+/** Undefined for a key that is weak, damaged or of an unknown kind. */
+export function publicKeyOf(certificate: Certificate): KeyObject | undefined {
+  if (!keys.has(certificate)) keys.set(certificate, importStrongKey(certificate.spki));
+  return keys.get(certificate);
+}
+
+function importStrongKey(spki: Uint8Array): KeyObject | undefined {
+  try {
+    const key = createPublicKey({ key: asBuffer(spki), format: "der", type: "spki" });
+    return isStrong(key) ? key : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+function isStrong({ asymmetricKeyType: type, asymmetricKeyDetails: details }: KeyObject): boolean {
+  const { namedCurve = "", modulusLength = 0, publicExponent = 0n } = details ?? {};
+  if (type === "ec") return CURVES.includes(namedCurve);
+  if (type === "rsa" || type === "rsa-pss") {
+    return modulusLength >= RSA_BITS.least && modulusLength <= RSA_BITS.most && publicExponent >= LEAST_RSA_EXPONENT;
+  }
+  return type === "ed25519" || type === "ed448";
+}
+
+export function isAcceptedAlgorithm({ algorithm }: Signed): boolean {
+  return Object.hasOwn(VERIFIERS, algorithm);
+}
+
+const checked = new BoundedCache<boolean>(CACHED_SIGNATURES);
+
+/** Only the arithmetic is remembered: dates and limits are for the caller to check each time. */
+export function isSignedBy(certificate: Certificate, issuer: Certificate): boolean {
+  return checked.get(certificate.fingerprint + issuer.keyDigest, () => {
+    const key = publicKeyOf(issuer);
+    try {
+      return key !== undefined && VERIFIERS[certificate.signed.algorithm]?.(certificate.signed, key) === true;
+    } catch {
+      return false;
+    }
+  });
+}
