@@ -213,6 +213,14 @@ describe("control queries", () => {
     expect(await query(getEndpointId)).toBe(9);
   });
 
+  test("keep their instance id when repeated, as mctpd does, and change it between queries", async () => {
+    const seen = [];
+    const { query } = querying((request, reply) => seen.push(toHex(request)) > 1 && device(request, reply));
+    await query(getMessageTypes);
+    await query(getVersions, 4);
+    expect(seen).toEqual(["008005", "008005", "00810404"]);
+  });
+
   test("are repeated after a loss or Not Ready", async () => {
     const { query, bus } = querying(canned("04", "00 09 00 00"));
     bus.addFault(lost({ count: 1 }));
