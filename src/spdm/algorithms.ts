@@ -1,0 +1,76 @@
+import { createHash } from "node:crypto";
+
+export interface HashAlgorithm {
+  /** Its mask in BaseHashAlgo. */
+  readonly bit: number;
+  /** Its mask in MeasurementHashAlgo, where bit 0 stands for raw values. */
+  readonly measurementBit: number;
+  readonly name: string;
+  readonly redfishName: string;
+  readonly nodeName: string;
+  readonly size: number;
+}
+
+interface SignatureBase {
+  /** Its mask in BaseAsymAlgo. */
+  readonly bit: number;
+  readonly name: string;
+  readonly redfishName: string;
+  /** The length of a signature on the wire. */
+  readonly size: number;
+}
+
+export type SignatureAlgorithm = SignatureBase &
+  (
+    | { readonly family: "ecdsa"; readonly nodeCurve: string }
+    | { readonly family: "rsassa" | "rsapss"; readonly modulusBits: number }
+  );
+
+function sha2(bit: number, bits: number): HashAlgorithm {
+  const names = { name: `SHA-${bits}`, redfishName: `TPM_ALG_SHA_${bits}`, nodeName: `sha${bits}` };
+  return { bit, measurementBit: bit << 1, ...names, size: bits / 8 };
+}
+
+function ecdsa(bit: number, bits: number, nodeCurve: string): SignatureAlgorithm {
+  const names = { name: `ECDSA-P${bits}`, redfishName: `TPM_ALG_ECDSA_ECC_NIST_P${bits}` };
+  return { family: "ecdsa", bit, ...names, size: 2 * Math.ceil(bits / 8), nodeCurve };
+}
+
+function rsa(bit: number, family: "rsassa" | "rsapss", modulusBits: number): SignatureAlgorithm {
+  const scheme = family.toUpperCase();
+  const names = { name: `${scheme}-${modulusBits}`, redfishName: `TPM_ALG_${scheme}_${modulusBits}` };
+  return { family, bit, ...names, size: modulusBits / 8, modulusBits };
+}
+
+export const Hash = { sha256: sha2(0x1, 256), sha384: sha2(0x2, 384), sha512: sha2(0x4, 512) } as const;
+
+export const Signature = {
+  rsassa2048: rsa(0x001, "rsassa", 2048),
+  rsapss2048: rsa(0x002, "rsapss", 2048),
+  rsassa3072: rsa(0x004, "rsassa", 3072),
+  rsapss3072: rsa(0x008, "rsapss", 3072),
+  p256: ecdsa(0x010, 256, "prime256v1"),
+  rsassa4096: rsa(0x020, "rsassa", 4096),
+  rsapss4096: rsa(0x040, "rsapss", 4096),
+  p384: ecdsa(0x080, 384, "secp384r1"),
+  p521: ecdsa(0x100, 521, "secp521r1"),
+} as const;
+
+export const HASH_ALGORITHMS: readonly HashAlgorithm[] = Object.values(Hash);
+export const SIGNATURE_ALGORITHMS: readonly SignatureAlgorithm[] = Object.values(Signature);
+
+/** The mask that offers all of these. */
+export function maskOf(algorithms: readonly { bit: number }[]): number {
+  return algorithms.reduce((mask, { bit }) => mask | bit, 0);
+}
+
+/** The one algorithm that a selection names. A mask with no bit, several, or an unknown one names none. */
+export function selected<A extends { bit: number }>(algorithms: readonly A[], mask: number): A | undefined {
+  return algorithms.find(({ bit }) => bit === mask);
+}
+
+export function digest(hash: HashAlgorithm, ...parts: readonly Uint8Array[]): Uint8Array {
+  const state = createHash(hash.nodeName);
+  for (const part of parts) state.update(part);
+  return new Uint8Array(state.digest());
+}
