@@ -13,5 +13,11 @@ export interface Evidence {
   exchanges: Exchange[];
   /** The signing slot's chain in SPDM's form (length, root hash, certificates), where no exchange carries it. */
   chain?: Uint8Array;
+  /** What the source says was used, where no exchange negotiates it. Only a valid signature bears it out. */
+  algorithms?: { signature: string; hash: string };
   identity?: UnsignedIdentity;
 }
+
+/** A conversation that asks for every index twice has about 550. */
+export const MAX_EXCHANGES = 8192;
+export const MAX_EVIDENCE_BYTES = 4 * 1024 * 1024;

@@ -10,6 +10,22 @@ export interface Measurement {
   index: number;
   /** Hex. */
   value: string;
+  /** DMTF's whole type byte: bit 7 is set for a raw value and clear for a digest. Absent in another format. */
+  type?: number;
+}
+
+export interface VerdictAlgorithms {
+  signature: string;
+  hash: string;
+}
+
+/** The chain whose leaf signed. It says who the drive is only where the verdict is a pass. */
+export interface ChainSummary {
+  slot: number;
+  /** Leaf first, up to but without the anchor. Digests are SHA-256, in hex. */
+  certificates: { subject: string; keyDigest: string }[];
+  anchor: { subject: string; keyDigest: string; fingerprint: string } | null;
+  leafKeyDigest: string;
 }
 
 /** Plain JSON, as `attest` and `verify` print it. */
@@ -24,6 +40,9 @@ export interface Verdict {
   fresh: boolean;
   /** Only those that a verified signature covers. */
   measurements: Measurement[];
+  /** Absent unless the signatures verified. */
+  algorithms?: VerdictAlgorithms;
+  chain?: ChainSummary;
 }
 
 /** No evidence could be had. Never a pass, and never an accusation. */

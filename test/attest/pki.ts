@@ -1,0 +1,54 @@
+import { generateKeyPairSync, sign } from "node:crypto";
+
+// Writes DER by hand, so that the certificates owe nothing to the parser under test and can break any rule.
+export function der(tag, ...parts) {
+  const content = Buffer.concat(parts.map((part) => Buffer.from(part)));
+  const size = content.length;
+  const length = size < 0x80 ? [size] : size < 0x100 ? [0x81, size] : [0x82, size >> 8, size & 0xff];
+  return Buffer.concat([Buffer.from([tag, ...length]), content]);
+}
+
+const sequence = (...parts) => der(0x30, ...parts);
+const base128 = (arc, more = 0) => [...(arc > 127 ? base128(arc >> 7, 0x80) : []), (arc & 0x7f) | more];
+const TRUE = der(1, [0xff]);
+
+function oid(text) {
+  const [first, second, ...rest] = text.split(".").map(Number);
+  return der(6, ...[first * 40 + second, ...rest].map((arc) => base128(arc)));
+}
+
+export const extension = (id, critical, value = sequence()) => sequence(oid(id), critical ? TRUE : [], der(4, value));
+export const ca = (limit) => extension("2.5.29.19", true, sequence(TRUE, limit === undefined ? [] : der(2, [limit])));
+export const notCa = extension("2.5.29.19", true);
+export const signsData = extension("2.5.29.15", true, der(3, [7, 0x80]));
+export const signsCertificates = extension("2.5.29.15", true, der(3, [2, 0x04]));
+export const purposes = (...ids) => extension("2.5.29.37", true, sequence(...ids.map(oid)));
+
+export const newKeys = (namedCurve = "P-256") => generateKeyPairSync("ec", { namedCurve });
+
+const nameOf = (name) => sequence(der(0x31, sequence(oid("2.5.4.3"), der(0x0c, name))));
+const yearOf = (year) => der(0x18, `${year}0101000000Z`);
+
+/** Self-signed where there is no issuer. */
+export function issue(name, issuer, options = {}) {
+  const { keys = newKeys(), extensions = [], from = 2020, to = 2060 } = options;
+  const { algorithm = "1.2.840.10045.4.3.2", hash = "sha256" } = options;
+  const signer = issuer ?? { name, keys };
+  const body = sequence(
+    der(0xa0, der(2, [2])),
+    der(2, [1]),
+    sequence(oid(algorithm)),
+    nameOf(signer.name),
+    sequence(yearOf(from), yearOf(to)),
+    nameOf(name),
+    keys.publicKey.export({ type: "spki", format: "der" }),
+    extensions.length > 0 ? der(0xa3, sequence(...extensions)) : [],
+  );
+  const signature = der(3, [0], sign(hash, body, signer.keys.privateKey));
+  return { name, keys, der: sequence(body, sequence(oid(options.outerAlgorithm ?? algorithm)), signature) };
+}
+
+export function pem({ der }) {
+  const lines = der.toString("base64").replace(/.{64}/g, "$&\n");
+  return `-----BEGIN CERTIFICATE-----\n${lines}\n-----END CERTIFICATE-----\n`;
+}
