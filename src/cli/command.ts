@@ -1,0 +1,39 @@
+import type { Report } from "../drive/operation.ts";
+import type { Arguments, Parameters } from "../drive/parameters.ts";
+
+export type Format = "normal" | "json" | "yaml" | "binary";
+
+export interface Positional {
+  /** In capitals: `ADDRESS`. */
+  name: string;
+  help: string;
+  optional?: boolean;
+  /** Takes all that is left. */
+  many?: boolean;
+}
+
+export interface Call<P extends Parameters> {
+  positionals: string[];
+  options: Arguments<P>;
+  /** Every command takes `-o`. */
+  format: Format;
+  /** Prints a report in that format, for commands that have more than one to show. */
+  print(report: Report): Promise<void>;
+}
+
+/** One command of the command line. Help and the reference come from this declaration. */
+export interface Command<P extends Parameters = Parameters> {
+  /** With its group, if it has one: `trust list`. */
+  name: string;
+  summary: string;
+  /** What follows the name in an example. */
+  example: string;
+  positionals: readonly Positional[];
+  options: P;
+  /** A returned report is printed and sets the exit status. A SidebandError is printed as one message. */
+  run(call: Call<P>): Promise<Report | undefined>;
+}
+
+export function defineCommand<P extends Parameters>(command: Command<P>): Command<P> {
+  return command;
+}

@@ -1,0 +1,43 @@
+import type { UnsignedIdentity } from "../attest/evidence.ts";
+import { identify } from "../nvme/commands.ts";
+import { idCtrlLayout } from "../nvme/pages/id-ctrl.ts";
+import { alignUp, padTo } from "../wire/bytes.ts";
+import type { Decoded, Field } from "../wire/fields.ts";
+import type { Drive } from "./drive.ts";
+
+export interface Inventory extends UnsignedIdentity {
+  vendorId: number;
+  /** Decimal. Null where the drive does not report it. */
+  capacityBytes: string | null;
+  address: string;
+}
+
+const IDENTIFY_CONTROLLER = 1;
+
+/** Identify Controller as far as one field, and zero after it. The whole page takes 0.4 s of a 100 kHz bus. */
+export async function identifyThrough(
+  drive: Drive,
+  last: Field<unknown, never>,
+): Promise<Decoded<typeof idCtrlLayout>> {
+  const window = { offset: 0, length: alignUp(last.offset + last.size, 4) };
+  const { data } = await (await drive.admin()).submit(identify({ cns: IDENTIFY_CONTROLLER, window }));
+  return idCtrlLayout.decode(padTo(data, idCtrlLayout.size));
+}
+
+export async function readIdentity(drive: Drive): Promise<UnsignedIdentity> {
+  return identityOf(await identifyThrough(drive, idCtrlLayout.fields.fr));
+}
+
+export async function readInventory(drive: Drive): Promise<Inventory> {
+  const page = await identifyThrough(drive, idCtrlLayout.fields.tnvmcap);
+  return {
+    ...identityOf(page),
+    vendorId: page.vid,
+    capacityBytes: page.tnvmcap === 0n ? null : page.tnvmcap.toString(),
+    address: drive.address,
+  };
+}
+
+function identityOf({ sn, mn, fr }: Decoded<typeof idCtrlLayout>): UnsignedIdentity {
+  return { serial: sn.trim(), model: mn.trim(), firmware: fr.trim() };
+}
