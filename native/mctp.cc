@@ -79,7 +79,7 @@ class MctpSocket : public Napi::ObjectWrap<MctpSocket> {
   void Send(const Napi::CallbackInfo& info) {
     Napi::Uint8Array message = Bytes(info[3]);
     if (message.ByteLength() == 0) throw Napi::RangeError::New(Env(), "a message needs its type byte");
-    Address to = {kFamily, 0, Unsigned(info[0]), Byte(info[1]), message[0], Byte(info[2]), 0};
+    Address to = {kFamily, 0, Unsigned(info[0]), Byte(info[1]), message.Data()[0], Byte(info[2]), 0};
     if (sendto(fd_, message.Data() + 1, message.ByteLength() - 1, 0, reinterpret_cast<sockaddr*>(&to), sizeof to) < 0) {
       throw SystemError(Env(), "send", errno);
     }
@@ -97,7 +97,7 @@ class MctpSocket : public Napi::ObjectWrap<MctpSocket> {
     if (recvfrom(fd_, message.Data() + 1, length, 0, reinterpret_cast<sockaddr*>(&from), &size) < 0) {
       throw SystemError(env, "receive", errno);
     }
-    message[0] = from.type;
+    message.Data()[0] = from.type;
     Napi::Object datagram = Napi::Object::New(env);
     datagram.Set("net", from.network);
     datagram.Set("eid", from.eid);

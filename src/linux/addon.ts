@@ -17,7 +17,7 @@ export interface MctpDatagram {
 export interface MctpSocket {
   /** Also receives the messages of this type that devices start, and keeps the process alive until closed. */
   bind(net: number, type: number): void;
-  /** Returns the lowest tag that is free for this peer, or throws EAGAIN. */
+  /** Returns the lowest tag that is free for this peer, or throws EBUSY. */
   reserveTag(net: number, eid: number): number;
   dropTag(net: number, eid: number, tag: number): void;
   send(net: number, eid: number, tag: number, message: Uint8Array): void;

@@ -78,7 +78,6 @@ class KernelEndpoint implements MctpEndpoint {
     for (const exchange of this.#exchanges) exchange.fail("closed before the reply");
   }
 
-  /** EAGAIN means that no tag or no buffer was free, and that nothing was sent. */
   async #sendWhenFree(message: Uint8Array): Promise<{ tag: number; exchange: Exchange }> {
     const deadline = new Deadline(this.#clock, BACK_OFF_LIMIT_MS);
     for (let pauseMs = FIRST_BACK_OFF_MS; ; pauseMs *= 2) {
@@ -95,9 +94,8 @@ class KernelEndpoint implements MctpEndpoint {
         return { tag, exchange };
       } catch (cause) {
         if (tag !== undefined) this.#socket.dropTag(this.#net, this.eid, tag);
-        if (errnoOf(cause) !== "EAGAIN" || deadline.remainingMs === 0) {
-          throw sendError(this.label, cause, tag === undefined ? "reserve" : "send");
-        }
+        const step = tag === undefined ? "reserve" : "send";
+        if (!isBusy(cause, step) || deadline.remainingMs === 0) throw sendError(this.label, cause, step);
       }
       await sleep(this.#clock, Math.min(pauseMs, deadline.remainingMs));
     }
@@ -124,9 +122,16 @@ function asPacket({ eid, tag, message }: MctpDatagram): Packet {
   return { ...route, version: HEADER_VERSION, start: true, end: true, sequence: 0, payload: message };
 }
 
-function sendError(label: string, cause: unknown, step: "reserve" | "send"): TransportError {
+type Step = "reserve" | "send";
+
+/** No tag or no buffer was free, and nothing was sent. When the tags run out, Linux says EBUSY. */
+function isBusy(cause: unknown, step: Step): boolean {
+  return errnoOf(cause) === "EAGAIN" || (errnoOf(cause) === "EBUSY" && step === "reserve");
+}
+
+function sendError(label: string, cause: unknown, step: Step): TransportError {
   const errno = errnoOf(cause);
-  if (errno === "EAGAIN") {
+  if (isBusy(cause, step)) {
     return new TransportError("unreachable", `${label}: no tag or buffer came free in ${BACK_OFF_LIMIT_MS} ms`, {
       cause,
       hint: "Check what else is talking to this endpoint.",
