@@ -1,0 +1,100 @@
+import type * as z from "zod/mini";
+import * as payloads from "./payloads.ts";
+
+const PREFIX = "sideband/v1/";
+const MAX_PAYLOAD_BYTES = 4 * 1024 * 1024;
+/** Stands for the empty name. Percent-encoding never gives it. */
+const EMPTY_LEVEL = "%";
+
+const DRIVE = "agents/{agent}/drives/{drive}";
+
+/** Every topic under the prefix. */
+export const TOPICS = {
+  agentStatus: { path: "agents/{agent}/status", qos: 1, retain: true, payload: payloads.agentStatus },
+  driveStatus: { path: `${DRIVE}/status`, qos: 1, retain: true, payload: payloads.driveStatus },
+  inventory: { path: `${DRIVE}/inventory`, qos: 1, retain: true, payload: payloads.inventory },
+  health: { path: `${DRIVE}/health`, qos: 1, retain: true, payload: payloads.health },
+  attestation: { path: `${DRIVE}/attestation`, qos: 1, retain: true, payload: payloads.attestation },
+  evidence: { path: `${DRIVE}/evidence`, qos: 1, retain: false, payload: payloads.evidence },
+} as const;
+
+export type TopicName = keyof typeof TOPICS;
+export type Payload<Name extends TopicName> = z.output<(typeof TOPICS)[Name]["payload"]>;
+
+type Placeholders<Path> = Path extends `${string}{${infer Key}}${infer Rest}` ? Key | Placeholders<Rest> : never;
+export type TopicNames<Name extends TopicName> = Record<Placeholders<(typeof TOPICS)[Name]["path"]>, string>;
+
+export type Message = {
+  [Name in TopicName]: { kind: Name; names: TopicNames<Name>; payload: Payload<Name> };
+}[TopicName];
+
+/** A message ready for the broker. */
+export interface Publication {
+  topic: string;
+  payload: string;
+  qos: 0 | 1;
+  retain: boolean;
+}
+
+/** The topic; or, with names left out, the filter that matches any. */
+export function topicOf<Name extends TopicName>(kind: Name, names: Partial<TopicNames<Name>> = {}): string {
+  const given: Record<string, string | undefined> = names;
+  const fill = (_: string, key: string) => (given[key] === undefined ? "+" : encodeLevel(given[key]));
+  return PREFIX + TOPICS[kind].path.replace(/\{(\w+)\}/g, fill);
+}
+
+export function encodeMessage<Name extends TopicName>(
+  kind: Name,
+  names: TopicNames<Name>,
+  payload: Payload<Name>,
+): Publication {
+  const { qos, retain } = TOPICS[kind];
+  return { topic: topicOf(kind, names), payload: JSON.stringify(payload), qos, retain };
+}
+
+/** Undefined unless the topic is one of ours and the payload fits its schema. */
+export function decodeMessage(topic: string, bytes: Uint8Array): Message | undefined {
+  const parsed = parseTopic(topic);
+  if (!parsed || bytes.length > MAX_PAYLOAD_BYTES) return undefined;
+  try {
+    const payload = TOPICS[parsed.kind].payload.parse(JSON.parse(new TextDecoder().decode(bytes)));
+    return { ...parsed, payload } as Message;
+  } catch {
+    return undefined;
+  }
+}
+
+const PATTERNS = Object.entries(TOPICS).map(([kind, { path }]) => ({
+  kind: kind as TopicName,
+  pattern: new RegExp(`^${PREFIX}${path.replace(/\{(\w+)\}/g, "(?<$1>[^/]+)")}$`),
+}));
+
+function parseTopic(topic: string): { kind: TopicName; names: Record<string, string> } | undefined {
+  for (const { kind, pattern } of PATTERNS) {
+    const levels = pattern.exec(topic)?.groups;
+    if (!levels) continue;
+    const names: Record<string, string> = {};
+    for (const [key, level] of Object.entries(levels)) {
+      const name = decodeLevel(level);
+      if (name === undefined) return undefined;
+      names[key] = name;
+    }
+    return { kind, names };
+  }
+  return undefined;
+}
+
+function encodeLevel(name: string): string {
+  // encodeURIComponent throws on half a surrogate pair.
+  return encodeURIComponent(name.replace(/\p{Cs}/gu, "\ufffd")) || EMPTY_LEVEL;
+}
+
+/** Only our own spelling is accepted, so that no two topics name one drive. */
+function decodeLevel(level: string): string | undefined {
+  try {
+    const name = level === EMPTY_LEVEL ? "" : decodeURIComponent(level);
+    return encodeLevel(name) === level ? name : undefined;
+  } catch {
+    return undefined;
+  }
+}
