@@ -1,10 +1,10 @@
+import { MessageType } from "../../mctp/endpoint.ts";
 import { concat, hexNumber } from "../../wire/bytes.ts";
 import type { Clock } from "../../wire/clock.ts";
 import { MalformedError } from "../../wire/errors.ts";
 import type { SpdmBinding } from "../binding.ts";
 import { EmulatorSocket, MAX_FRAME_PAYLOAD, SocketCommand, SocketTransport } from "./emulator-socket.ts";
 
-const MCTP_TYPE_SPDM = 0x05;
 const CONNECT_TIMEOUT_MS = 5000;
 
 export interface EmulatorOptions {
@@ -29,12 +29,12 @@ export async function openEmulatorBinding(host: string, port: number, options: E
     kind: "mctp",
     maxMessageLength: MAX_FRAME_PAYLOAD - 1,
     async exchange(request, limits) {
-      const message = concat(Uint8Array.of(MCTP_TYPE_SPDM), request);
+      const message = concat(Uint8Array.of(MessageType.spdm), request);
       const reply = await socket.exchange(SocketCommand.normal, message, options.timeoutMs ?? limits.timeoutMs);
       if (reply.command !== SocketCommand.normal) {
         throw new MalformedError(`${label}: the responder answered with socket command ${hexNumber(reply.command)}`);
       }
-      if (reply.payload[0] !== MCTP_TYPE_SPDM) throw new MalformedError(`${label}: the reply is not an SPDM message`);
+      if (reply.payload[0] !== MessageType.spdm) throw new MalformedError(`${label}: the reply is not an SPDM message`);
       return reply.payload.subarray(1);
     },
     close: () => socket.close(),

@@ -1,0 +1,54 @@
+import type { KeyObject } from "node:crypto";
+import { digest, type HashAlgorithm, type SignatureAlgorithm } from "../../spdm/algorithms.ts";
+import { dmtfBlock, type MeasurementBlock } from "../../spdm/messages/blocks.ts";
+import { encodeChain } from "../../spdm/messages/certificate.ts";
+import { concat, NO_BYTES } from "../../wire/bytes.ts";
+import { Writer } from "../../wire/writer.ts";
+import { type Behaviour, type SimSpdmKind, type SimSpdmOptions, USUAL_BEHAVIOUR } from "./options.ts";
+import { createSimVendor, defaultSimVendor, generateKeys } from "./vendor.ts";
+
+const ValueType = { rom: 0, firmware: 1, hardwareConfiguration: 2, securityVersion: 7 } as const;
+
+/** What a drive is, whichever connection asks. */
+export interface Device extends Behaviour {
+  readonly kind: SimSpdmKind;
+  readonly model: string;
+  firmware: string;
+  readonly signature: SignatureAlgorithm;
+  readonly hash: HashAlgorithm;
+  readonly key: KeyObject;
+  /** By slot, in ascending order, as GET_CERTIFICATE serves them. */
+  readonly chains: ReadonlyMap<number, Uint8Array>;
+}
+
+export async function manufacture(options: SimSpdmOptions): Promise<Device> {
+  const given = Object.entries(options).filter(([name, value]) => name in USUAL_BEHAVIOUR && value !== undefined);
+  const behaviour: Behaviour = { ...USUAL_BEHAVIOUR, ...Object.fromEntries(given) };
+  const claimed = options.vendor ?? (await defaultSimVendor());
+  const maker = options.kind === "counterfeit" ? await createSimVendor(claimed) : claimed;
+  const { kind, model, firmware, signature = maker.signature, hash = maker.hash } = options;
+  const { publicKey, privateKey } = await generateKeys(signature);
+
+  const slots = behaviour.slots.map((entry) => (typeof entry === "number" ? { slot: entry, vendor: maker } : entry));
+  const chains = new Map<number, Uint8Array>();
+  for (const { slot, vendor } of slots.sort((a, b) => a.slot - b.slot)) {
+    const leaf = await vendor.issueLeaf(publicKey, options);
+    const certificates = concat(behaviour.rootless ? NO_BYTES : vendor.rootDer, vendor.intermediateDer, leaf);
+    chains.set(slot, encodeChain({ rootHash: digest(hash, vendor.rootDer), certificates }));
+  }
+  return { ...behaviour, kind, model, firmware, signature, hash, key: privateKey, chains };
+}
+
+/** Equal for every drive of one model and revision. The security version is the revision's first number. */
+export function measure({ kind, model, firmware, hash, indices }: Device): MeasurementBlock[] {
+  const digestOf = (type: number, ...content: string[]) => {
+    return { type, raw: false, value: digest(hash, Buffer.from(JSON.stringify([type, model, ...content]))) };
+  };
+  const securityVersion = new Writer().u64(BigInt(/\d{1,18}/.exec(firmware)?.[0] ?? 0)).finish();
+  return [
+    dmtfBlock(indices[0], digestOf(ValueType.rom)),
+    dmtfBlock(indices[1], digestOf(ValueType.firmware, firmware, kind === "tampered" ? "implant" : "release")),
+    dmtfBlock(indices[2], digestOf(ValueType.hardwareConfiguration)),
+    dmtfBlock(indices[3], { type: ValueType.securityVersion, raw: true, value: securityVersion }),
+  ].sort((a, b) => a.index - b.index);
+}

@@ -1,0 +1,48 @@
+import { MessageType } from "../../mctp/endpoint.ts";
+import { concat } from "../../wire/bytes.ts";
+import { manufacture } from "./device.ts";
+import type { SpdmFault } from "./faults.ts";
+import type { SimSpdmOptions } from "./options.ts";
+import { Responder } from "./responder.ts";
+import { type SecurityData, StoragePort } from "./storage.ts";
+
+export type { SimSpdmKind, SimSpdmOptions } from "./options.ts";
+export { createSimVendor, defaultSimVendor, importSimVendor, type SimVendor } from "./vendor.ts";
+
+/** A simulated drive's SPDM responder. MCTP and storage each have a connection of their own. */
+export interface SimSpdm {
+  /** Both messages start with their type byte. Undefined means that no reply comes. */
+  mctp(message: Uint8Array): Promise<Uint8Array | undefined>;
+  /** Returns an NVMe status. */
+  securitySend(secp: number, spsp: number, data: Uint8Array): Promise<number>;
+  securityReceive(secp: number, spsp: number, length: number): Promise<SecurityData>;
+  /** Forgets both connections. */
+  reset(): void;
+  /** The measurements follow at once. */
+  setFirmware(revision: string): void;
+  /** May be changed between requests. */
+  readonly faults: SpdmFault[];
+}
+
+export async function createSimSpdm(options: SimSpdmOptions): Promise<SimSpdm> {
+  const device = await manufacture(options);
+  const faults = [...(options.faults ?? [])];
+  const overMctp = new Responder(device, faults);
+  const storage = new StoragePort(new Responder(device, faults), device.pendingInfo);
+  return {
+    faults,
+    async mctp(message) {
+      const response = message[0] === MessageType.spdm ? overMctp.respond(message.subarray(1)) : undefined;
+      return response && concat(Uint8Array.of(MessageType.spdm), response);
+    },
+    securitySend: async (secp, spsp, data) => storage.send(secp, spsp, data),
+    securityReceive: async (secp, spsp, length) => storage.receive(secp, spsp, length),
+    reset() {
+      overMctp.reset();
+      storage.reset();
+    },
+    setFirmware(revision) {
+      device.firmware = revision;
+    },
+  };
+}

@@ -1,0 +1,82 @@
+import {
+  DMTF_MEASUREMENT_SPECIFICATION,
+  decodeNegotiateAlgorithms,
+  encodeAlgorithms,
+  OtherParam,
+} from "../../spdm/messages/algorithms.ts";
+import {
+  Capability,
+  decodeGetCapabilities,
+  encodeCapabilities,
+  hasCapability,
+  MIN_DATA_TRANSFER_SIZE,
+} from "../../spdm/messages/capabilities.ts";
+import { ErrorCode } from "../../spdm/messages/error.ts";
+import { decodeHeader, Version } from "../../spdm/messages/header.ts";
+import { encodeVersion } from "../../spdm/messages/version.ts";
+import { type Handler, MAX_MESSAGE_SIZE } from "./connection.ts";
+
+const MEASUREMENT_FLAGS = {
+  signed: Capability.signedMeasurements | Capability.freshMeasurements,
+  unsigned: Capability.unsignedMeasurements | Capability.freshMeasurements,
+  none: 0,
+} as const;
+
+export const getVersion: Handler = (connection, request) => {
+  const response = encodeVersion({ entries: connection.device.versions.map((version) => version << 8) });
+  connection.negotiation.push(request, response);
+  connection.stage = "versioned";
+  return response;
+};
+
+export const getCapabilities: Handler = (connection, request) => {
+  const { device } = connection;
+  const { version } = decodeHeader(request);
+  if (!device.versions.includes(version)) return ErrorCode.VersionMismatch;
+  const peer = decodeGetCapabilities(request, version);
+  if (version >= Version.v12) {
+    const { dataTransferSize, maxMessageSize, flags } = peer;
+    const agree = hasCapability(flags, Capability.chunking)
+      ? maxMessageSize >= dataTransferSize
+      : maxMessageSize === dataTransferSize;
+    if (dataTransferSize < MIN_DATA_TRANSFER_SIZE || !agree) return ErrorCode.InvalidRequest;
+  }
+  const response = encodeCapabilities(version, {
+    ctExponent: device.ctExponent,
+    flags:
+      Capability.certificates |
+      MEASUREMENT_FLAGS[device.measurements] |
+      (device.challenge ? Capability.challenge : 0) |
+      (device.chunking && version >= Version.v12 ? Capability.chunking : 0),
+    dataTransferSize: device.dataTransferSize,
+    maxMessageSize: device.chunking ? MAX_MESSAGE_SIZE : device.dataTransferSize,
+  });
+  connection.negotiation.push(request, response);
+  connection.version = version;
+  connection.peer = peer;
+  connection.stage = "capable";
+  return response;
+};
+
+export const negotiateAlgorithms: Handler = (connection, request) => {
+  const { device, version } = connection;
+  const offer = decodeNegotiateAlgorithms(request, version);
+  const baseAsym = offer.baseAsym & device.signature.bit;
+  const baseHash = offer.baseHash & device.hash.bit;
+  if (!baseAsym || !baseHash) return ErrorCode.InvalidRequest;
+  const measures =
+    device.measurements !== "none" && (offer.measurementSpecification & DMTF_MEASUREMENT_SPECIFICATION) !== 0;
+  const signs = device.challenge || device.measurements === "signed";
+  const response = encodeAlgorithms(version, {
+    measurementSpecification: measures ? DMTF_MEASUREMENT_SPECIFICATION : 0,
+    measurementHash: measures ? device.hash.measurementBit : 0,
+    otherParams: version >= Version.v12 ? offer.otherParams & OtherParam.opaqueFormat1 : 0,
+    baseAsym: signs ? baseAsym : 0,
+    baseHash,
+    tables: offer.tables.map(({ type }) => ({ type, supported: 0 })),
+  });
+  connection.negotiation.push(request, response);
+  connection.measurementsNegotiated = measures;
+  connection.stage = "negotiated";
+  return response;
+};
