@@ -8,6 +8,8 @@ export interface ExchangeLimits {
   timeoutMs: number;
   /** The most that the response can hold. A binding that must ask for a length asks for no more. */
   maxResponseLength: number;
+  /** The response is expected to be that long, so finding out its length first would save nothing. */
+  likelyFull?: boolean | undefined;
 }
 
 /** Carries one SPDM request and its response. */
@@ -17,6 +19,8 @@ export interface SpdmBinding {
   readonly kind: "storage" | "mctp";
   /** The longest message that it can carry, either way. */
   readonly maxMessageLength: number;
+  /** Every response costs `maxResponseLength` bytes on the bus, however short it is. */
+  readonly padsToLimit?: boolean;
   /** The response may end in padding: take its length from its own fields. */
   exchange(request: Uint8Array, limits: ExchangeLimits): Promise<Uint8Array>;
   close(): Promise<void>;

@@ -1,0 +1,16 @@
+import { decodeChallengeAuth, encodeChallenge, maxChallengeAuthLength, SummaryType } from "../messages/challenge.ts";
+import { NONCE_SIZE } from "../messages/header.ts";
+import { call } from "./call.ts";
+import { echoing, newContext } from "./context.ts";
+import type { Connection, Link } from "./link.ts";
+
+/** Has the slot's key sign the conversation so far. The signature is recorded, not checked. */
+export async function challenge(link: Link, connection: Connection, slot: number): Promise<void> {
+  const context = newContext(link, connection);
+  const fields = { slot, summaryType: SummaryType.none, nonce: link.random(NONCE_SIZE), context };
+  const ask = {
+    request: encodeChallenge(connection.version, fields),
+    maxResponseLength: maxChallengeAuthLength(connection, fields),
+  };
+  await call(link, connection, ask, (bytes) => echoing(context, decodeChallengeAuth(bytes, connection, fields)));
+}

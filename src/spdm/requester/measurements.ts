@@ -1,0 +1,91 @@
+import { MalformedError } from "../../wire/errors.ts";
+import { SpdmError, SpdmResponseError } from "../errors.ts";
+import { ErrorCode } from "../messages/error.ts";
+import {
+  decodeMeasurements,
+  encodeGetMeasurements,
+  type GetMeasurements,
+  MeasurementOperation,
+  type Measurements,
+} from "../messages/measurements.ts";
+import { call } from "./call.ts";
+import { getDigests } from "./certificates.ts";
+import { MAX_LARGE_MESSAGE_SIZE } from "./chunks.ts";
+import { echoing, newContext } from "./context.ts";
+import type { Connection, Link } from "./link.ts";
+
+const LAST_INDEX = 0xfe;
+
+export interface Signing {
+  slot: number;
+  nonce: Uint8Array;
+}
+
+/** Has every measurement signed over the nonce. The signatures are recorded, not checked. */
+export async function getSignedMeasurements(link: Link, connection: Connection, signing: Signing): Promise<void> {
+  if (await unlessRefused(measure(link, connection, { operation: MeasurementOperation.all, ...signing }))) return;
+
+  const indices = await discoverIndices(link, connection);
+  try {
+    await cleanPass(link, connection, indices, signing, "last");
+  } catch (error) {
+    if (!(error instanceof SpdmResponseError && error.errorCode === ErrorCode.Busy)) throw error;
+    // Busy empties the responder's transcript. Where every reply is signed, it has nothing to empty.
+    await cleanPass(link, connection, indices, signing, "each");
+  }
+}
+
+/** Indices can have gaps, and asking for a missing one is an ERROR, so finding them is kept apart from signing. */
+async function discoverIndices(link: Link, connection: Connection): Promise<number[]> {
+  const { total } = await measure(link, connection, { operation: MeasurementOperation.count });
+  const indices: number[] = [];
+  for (let index = 1; index <= LAST_INDEX && indices.length < total; index++) {
+    const response = await unlessRefused(measure(link, connection, { operation: index }));
+    if (response?.blocks.length) indices.push(index);
+  }
+  if (total > 0 && indices.length === total) return indices;
+  const message = `the drive counts ${total} measurements, and gives ${indices.length}`;
+  throw new SpdmError("spdm-no-signed-measurements", link.binding.label, message);
+}
+
+async function cleanPass(
+  link: Link,
+  connection: Connection,
+  indices: number[],
+  signing: Signing,
+  signed: "last" | "each",
+): Promise<void> {
+  // Any other request empties the measurement transcript, on both sides.
+  await getDigests(link, connection);
+  for (const operation of indices) {
+    const signs = signed === "each" || operation === indices.at(-1);
+    const { blocks } = await measure(link, connection, { operation, ...(signs && signing) }, signed === "last");
+    if (blocks.length === 0) throw new MalformedError(`${link.binding.label}: measurement ${operation} has gone`);
+  }
+}
+
+function measure(
+  link: Link,
+  connection: Connection,
+  request: GetMeasurements,
+  once = false,
+): Promise<Required<Measurements>> {
+  const { operation } = request;
+  const context = newContext(link, connection);
+  const bytes = encodeGetMeasurements(connection.version, { ...request, context });
+  return call(link, connection, { request: bytes, maxResponseLength: MAX_LARGE_MESSAGE_SIZE, once }, (reply) => {
+    const response = echoing(context, decodeMeasurements(reply, connection, request));
+    const stray = response.blocks.find(({ index }) => operation !== MeasurementOperation.all && index !== operation);
+    if (stray) throw new MalformedError(`it holds measurement ${stray.index}, which was not asked for`);
+    return response;
+  });
+}
+
+async function unlessRefused<T>(work: Promise<T>): Promise<T | undefined> {
+  try {
+    return await work;
+  } catch (error) {
+    if (error instanceof SpdmResponseError && !error.needsRestart) return undefined;
+    throw error;
+  }
+}
