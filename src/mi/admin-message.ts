@@ -2,7 +2,14 @@ import type { NvmeCommand } from "../nvme/channel.ts";
 import { alignUp, concat, NO_BYTES, padTo } from "../wire/bytes.ts";
 import { InputError, MalformedError } from "../wire/errors.ts";
 import { bits, type Decoded, flag, layout, u8, u16, u32, u64 } from "../wire/fields.ts";
-import { type CommandSlot, decodeMessage, encodeMessage, MiMessageType, responseLayout } from "./message.ts";
+import {
+  type CommandSlot,
+  decodeMessage,
+  encodeMessage,
+  type MiMessage,
+  MiMessageType,
+  responseLayout,
+} from "./message.ts";
 import { MiStatus } from "./status.ts";
 
 /** The most data that one tunnelled command carries. */
@@ -35,6 +42,8 @@ const completionLayout = layout("NVMe-MI admin response", 16, {
   phase: flag(u32(12), 16),
   status: bits(u32(12), 17, 15),
 });
+
+export const ADMIN_REQUEST_SIZE = requestLayout.size;
 
 export type AdminRequest = Decoded<typeof requestLayout> & { slot: CommandSlot; data: Uint8Array };
 
@@ -89,8 +98,14 @@ export function encodeAdminRequest(
 }
 
 export function decodeAdminRequest(message: Uint8Array): AdminRequest {
-  const { type, slot, response, body } = decodeMessage(message);
-  if (type !== MiMessageType.admin || response) throw new MalformedError("not an NVMe-MI admin request");
+  const request = decodeMessage(message);
+  if (request.type !== MiMessageType.admin || request.response) {
+    throw new MalformedError("not an NVMe-MI admin request");
+  }
+  return decodeAdminRequestBody(request);
+}
+
+export function decodeAdminRequestBody({ slot, body }: MiMessage): AdminRequest {
   return { ...requestLayout.decode(body), slot, data: body.subarray(requestLayout.size) };
 }
 

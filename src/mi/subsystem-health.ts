@@ -24,7 +24,7 @@ export const CLEAR_STATUS = 2 ** 31;
 export const Ctemp = { hottest: 0x7f, noData: 0x80, sensorFailed: 0x81, coldest: 0xc4 } as const;
 
 /** Drives leave the bits above these clear, which would read as warnings once inverted. */
-const WARNING_BITS = 0x3f;
+export const WARNING_BITS = 0x3f;
 
 export type MissingTemperature = "not-ready" | "no-data" | "sensor-failed" | "reserved-value";
 

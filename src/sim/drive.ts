@@ -1,0 +1,77 @@
+import { type MctpHandler, MessageType } from "../mctp/endpoint.ts";
+import type { Clock } from "../wire/clock.ts";
+import type { Fault } from "./faults.ts";
+import { answerControl } from "./mctp-control.ts";
+import { answerMi } from "./mi/endpoint.ts";
+import type { Executed, RecordingDevice } from "./mi/handler.ts";
+import type { SpdmPorts } from "./nvme/handler.ts";
+import type { DriveModel } from "./nvme/model.ts";
+
+export const MAX_EXECUTED = 1024;
+
+export interface SimDriveParts {
+  eid: number;
+  clock: Clock;
+  model: DriveModel;
+  createSpdm(): Promise<SpdmPorts>;
+}
+
+/** A drive that speaks real bytes on MCTP. `createSimDrive` makes one from a profile. */
+export class SimDrive implements RecordingDevice {
+  readonly eid: number;
+  readonly clock: Clock;
+  readonly model: DriveModel;
+  /** The latest commands that it ran, oldest first, whether or not their replies arrived. */
+  readonly executed: Executed[] = [];
+  readonly #createSpdm: () => Promise<SpdmPorts>;
+  readonly #faults = new Set<Fault>();
+  #spdm: Promise<SpdmPorts> | undefined;
+
+  constructor({ eid, clock, model, createSpdm }: SimDriveParts) {
+    this.eid = eid;
+    this.clock = clock;
+    this.model = model;
+    this.#createSpdm = createSpdm;
+  }
+
+  readonly handle: MctpHandler = (request, reply) => {
+    const faulty = [...this.#faults].reduceRight<MctpHandler>(
+      (inner, fault) => fault(inner, this.clock),
+      (message, send) => void this.#answer(message).then((response) => response && send(response)),
+    );
+    faulty(request, reply);
+  };
+
+  /** The first fault added is nearest the wire. Returns what removes it. */
+  addFault(fault: Fault): () => void {
+    this.#faults.add(fault);
+    return () => void this.#faults.delete(fault);
+  }
+
+  /** Made at first use, because keys take real time. Await it first where a fake clock would not wait for that. */
+  spdm(): Promise<SpdmPorts> {
+    this.#spdm ??= this.#createSpdm();
+    return this.#spdm;
+  }
+
+  record(command: Executed): void {
+    if (this.executed.push(command) > MAX_EXECUTED) this.executed.shift();
+  }
+
+  async #answer(message: Uint8Array): Promise<Uint8Array | undefined> {
+    const { identity, spdmOver } = this.model;
+    switch ((message[0] ?? 0) & 0x7f) {
+      case MessageType.control: {
+        const messageTypes = [MessageType.nvmeMi, ...(spdmOver.mctp ? [MessageType.spdm] : [])];
+        return answerControl(message, { eid: this.eid, uuid: identity.uuid, messageTypes });
+      }
+      case MessageType.nvmeMi:
+        return answerMi(message, this);
+      case MessageType.spdm:
+      case MessageType.securedSpdm:
+        return spdmOver.mctp ? (await this.spdm()).mctp(message) : undefined;
+      default:
+        return undefined;
+    }
+  }
+}

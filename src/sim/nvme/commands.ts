@@ -1,0 +1,19 @@
+import type { AdminRequest } from "../../mi/admin-message.ts";
+import { AdminOpcode } from "../../nvme/commands.ts";
+import { Status } from "../../nvme/status.ts";
+import { getLogPage } from "./get-log.ts";
+import type { AdminHandler, AdminOutcome, Device } from "./handler.ts";
+import { identify } from "./identify.ts";
+import { securityReceive, securitySend } from "./security.ts";
+
+const HANDLERS: Record<number, AdminHandler> = {
+  [AdminOpcode.getLogPage]: getLogPage,
+  [AdminOpcode.identify]: identify,
+  [AdminOpcode.securitySend]: securitySend,
+  [AdminOpcode.securityReceive]: securityReceive,
+};
+
+export async function runAdminCommand(request: AdminRequest, device: Device): Promise<AdminOutcome> {
+  if (!device.model.controllers.some(({ id }) => id === request.controllerId)) return { status: Status.invalidField };
+  return HANDLERS[request.opcode]?.(request, device) ?? { status: Status.invalidOpcode };
+}

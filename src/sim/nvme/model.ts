@@ -1,0 +1,56 @@
+import type { SmartLog } from "../../nvme/pages/smart-log.ts";
+
+export interface SimNamespace {
+  id: number;
+  blocks: bigint;
+  blockSize: number;
+  /** The ids of the controllers that it is attached to. */
+  controllers: number[];
+}
+
+/** What a simulated drive is. Every reply is derived from it, so a change shows in the next one. */
+export interface DriveModel {
+  identity: { serial: string; model: string; firmware: string; vendorId: number; deviceId: number; uuid: Uint8Array };
+  capacityBytes: bigint;
+  /** Null when the drive has no reading. */
+  temperatureC: number | null;
+  sensorFailed: boolean;
+  warningTemperatureC: number;
+  criticalTemperatureC: number;
+  wear: { percentageUsed: number; availableSpare: number; spareThreshold: number; readOnly: boolean };
+  counters: Partial<SmartLog>;
+  functional: boolean;
+  /** The composite controller status: what has changed since a health poll last cleared it. */
+  changeFlags: number;
+  controllers: { id: number }[];
+  namespaces: SimNamespace[];
+  /** Where it answers SPDM. */
+  spdmOver: { storage: boolean; mctp: boolean };
+}
+
+const Warning = { spare: 0x01, temperature: 0x02, reliability: 0x04, readOnly: 0x08 } as const;
+
+export function criticalWarningOf({ wear, temperatureC, warningTemperatureC }: DriveModel): number {
+  return (
+    (wear.availableSpare < wear.spareThreshold ? Warning.spare : 0) |
+    (temperatureC !== null && temperatureC >= warningTemperatureC ? Warning.temperature : 0) |
+    (wear.percentageUsed > 100 ? Warning.reliability : 0) |
+    (wear.readOnly ? Warning.readOnly : 0)
+  );
+}
+
+/** Drives report anything above 254 % as 255. */
+export function percentageUsedOf({ wear }: DriveModel): number {
+  return Math.min(0xff, Math.floor(wear.percentageUsed));
+}
+
+export function kelvins(celsius: number): number {
+  return Math.round(celsius) + 273;
+}
+
+export function controllerIdsFrom({ controllers }: DriveModel, first: number): number[] {
+  return controllers
+    .map(({ id }) => id)
+    .filter((id) => id >= first)
+    .sort((a, b) => a - b);
+}

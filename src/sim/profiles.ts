@@ -1,0 +1,113 @@
+import { createHash } from "node:crypto";
+import type { Clock } from "../wire/clock.ts";
+import { InputError } from "../wire/errors.ts";
+import { printable } from "../wire/text.ts";
+import { SimDrive } from "./drive.ts";
+import { type Fault, silence } from "./faults.ts";
+import type { DriveModel } from "./nvme/model.ts";
+import type { createSimSpdm } from "./spdm/index.ts";
+
+type SpdmOptions = Parameters<typeof createSimSpdm>[0];
+
+interface Profile {
+  description: string;
+  /** How it differs from a healthy drive. */
+  model?: Partial<DriveModel>;
+  spdmKind?: SpdmOptions["kind"];
+  fault?: () => Fault;
+}
+
+export const PROFILES = {
+  healthy: { description: "A genuine drive in good health" },
+  worn: {
+    description: "A genuine drive that is hot and worn",
+    model: {
+      temperatureC: 78,
+      wear: { percentageUsed: 97, availableSpare: 4, spareThreshold: 10, readOnly: false },
+      counters: {
+        data_units_read: 31_204_118_530n,
+        data_units_written: 13_280_441_906n,
+        host_read_commands: 412_870_334_219n,
+        host_write_commands: 187_552_903_144n,
+        controller_busy_time: 1_204_377n,
+        power_cycles: 212n,
+        power_on_hours: 43_105n,
+        unsafe_shutdowns: 37n,
+        media_errors: 118n,
+        warning_temp_time: 5_312,
+      },
+    },
+  },
+  counterfeit: { description: "Its certificates do not come from the vendor", spdmKind: "counterfeit" },
+  tampered: { description: "A genuine drive whose firmware was changed", spdmKind: "tampered" },
+  "no-spdm": { description: "A drive without SPDM", model: { spdmOver: { storage: false, mctp: false } } },
+  "mctp-spdm": {
+    description: "A drive with SPDM only as MCTP message type 5",
+    model: { spdmOver: { storage: false, mctp: true } },
+  },
+  silent: { description: "A drive that never answers", fault: silence },
+} satisfies Record<string, Profile>;
+
+export type ProfileName = keyof typeof PROFILES;
+
+export interface SimDriveOptions {
+  /** A key of PROFILES. */
+  profile: string;
+  eid: number;
+  clock: Clock;
+  /** By default from the EID: SIM0009. */
+  serial?: string | undefined;
+  vendor?: SpdmOptions["vendor"] | undefined;
+  spdm?: Partial<SpdmOptions> | undefined;
+}
+
+export async function createSimDrive(options: SimDriveOptions): Promise<SimDrive> {
+  const { eid, clock, vendor, serial = `SIM${String(eid).padStart(4, "0")}` } = options;
+  const profile = profileNamed(options.profile);
+  const model = { ...healthyModel(serial), ...structuredClone(profile.model) };
+  const createSpdm = async () => {
+    const { createSimSpdm } = await import("./spdm/index.ts");
+    const { serial, model: name, firmware } = model.identity;
+    const kind = profile.spdmKind ?? "genuine";
+    return createSimSpdm({ serial, model: name, firmware, kind, ...(vendor && { vendor }), ...options.spdm });
+  };
+  const drive = new SimDrive({ eid, clock, model, createSpdm });
+  if (profile.fault) drive.addFault(profile.fault());
+  return drive;
+}
+
+function profileNamed(name: string): Profile {
+  if (Object.hasOwn(PROFILES, name)) return PROFILES[name as ProfileName];
+  throw new InputError("bad-profile", `there is no simulator profile "${printable(name)}"`, {
+    hint: `Choose one of: ${Object.keys(PROFILES).join(", ")}.`,
+  });
+}
+
+function healthyModel(serial: string): DriveModel {
+  const uuid = Uint8Array.from(createHash("sha256").update(serial).digest().subarray(0, 16));
+  return {
+    // PCI never gives the id FFFFh to a vendor.
+    identity: { serial, model: "Sideband Simulated NVMe", firmware: "1.0.0", vendorId: 0xffff, deviceId: 1, uuid },
+    capacityBytes: 3_840_755_982_336n,
+    temperatureC: 41,
+    sensorFailed: false,
+    warningTemperatureC: 70,
+    criticalTemperatureC: 85,
+    wear: { percentageUsed: 3, availableSpare: 100, spareThreshold: 10, readOnly: false },
+    counters: {
+      data_units_read: 918_273_645n,
+      data_units_written: 410_529_377n,
+      host_read_commands: 12_004_518_220n,
+      host_write_commands: 5_731_960_483n,
+      controller_busy_time: 36_412n,
+      power_cycles: 24n,
+      power_on_hours: 6_210n,
+      unsafe_shutdowns: 2n,
+    },
+    functional: true,
+    changeFlags: 0,
+    controllers: [{ id: 0 }],
+    namespaces: [{ id: 1, blocks: 3_750_738_264n, blockSize: 512, controllers: [0] }],
+    spdmOver: { storage: true, mctp: true },
+  };
+}
