@@ -4,8 +4,8 @@ import type { Fault } from "./faults.ts";
 import { answerControl } from "./mctp-control.ts";
 import { answerMi } from "./mi/endpoint.ts";
 import type { Executed, RecordingDevice } from "./mi/handler.ts";
-import type { SpdmPorts } from "./nvme/handler.ts";
 import type { DriveModel } from "./nvme/model.ts";
+import type { SimSpdm } from "./spdm/index.ts";
 
 export const MAX_EXECUTED = 1024;
 
@@ -13,7 +13,7 @@ export interface SimDriveParts {
   eid: number;
   clock: Clock;
   model: DriveModel;
-  createSpdm(): Promise<SpdmPorts>;
+  createSpdm(): Promise<SimSpdm>;
 }
 
 /** A drive that speaks real bytes on MCTP. `createSimDrive` makes one from a profile. */
@@ -23,9 +23,9 @@ export class SimDrive implements RecordingDevice {
   readonly model: DriveModel;
   /** The latest commands that it ran, oldest first, whether or not their replies arrived. */
   readonly executed: Executed[] = [];
-  readonly #createSpdm: () => Promise<SpdmPorts>;
+  readonly #createSpdm: () => Promise<SimSpdm>;
   readonly #faults = new Set<Fault>();
-  #spdm: Promise<SpdmPorts> | undefined;
+  #spdm: Promise<SimSpdm> | undefined;
 
   constructor({ eid, clock, model, createSpdm }: SimDriveParts) {
     this.eid = eid;
@@ -49,7 +49,7 @@ export class SimDrive implements RecordingDevice {
   }
 
   /** Made at first use, because keys take real time. Await it first where a fake clock would not wait for that. */
-  spdm(): Promise<SpdmPorts> {
+  spdm(): Promise<SimSpdm> {
     this.#spdm ??= this.#createSpdm();
     return this.#spdm;
   }

@@ -5,15 +5,13 @@ import { printable } from "../wire/text.ts";
 import { SimDrive } from "./drive.ts";
 import { type Fault, silence } from "./faults.ts";
 import type { DriveModel } from "./nvme/model.ts";
-import type { createSimSpdm } from "./spdm/index.ts";
-
-type SpdmOptions = Parameters<typeof createSimSpdm>[0];
+import type { SimSpdmOptions } from "./spdm/index.ts";
 
 interface Profile {
   description: string;
   /** How it differs from a healthy drive. */
   model?: Partial<DriveModel>;
-  spdmKind?: SpdmOptions["kind"];
+  spdmKind?: SimSpdmOptions["kind"];
   fault?: () => Fault;
 }
 
@@ -57,8 +55,8 @@ export interface SimDriveOptions {
   clock: Clock;
   /** By default from the EID: SIM0009. */
   serial?: string | undefined;
-  vendor?: SpdmOptions["vendor"] | undefined;
-  spdm?: Partial<SpdmOptions> | undefined;
+  vendor?: SimSpdmOptions["vendor"] | undefined;
+  spdm?: Partial<SimSpdmOptions> | undefined;
 }
 
 export async function createSimDrive(options: SimDriveOptions): Promise<SimDrive> {

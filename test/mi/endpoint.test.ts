@@ -249,6 +249,28 @@ describe("the simulated drive", () => {
     ]);
   });
 
+  test.each([
+    ["healthy", true, true],
+    ["mctp-spdm", false, true],
+    ["no-spdm", false, false],
+  ])("a %s drive answers GET_VERSION only on the bindings that it has", async (profile, overStorage, overMctp) => {
+    const { drive, clock, submit } = await rig({ profile });
+    if (overMctp) await drive.spdm();
+    const target = { secp: 0xe8, spsp: 0x14 };
+    const stored = await submit(securitySend({ ...target, data: fromHex("10840000") }))
+      .then(() => submit(securityReceive({ ...target, length: 64 })))
+      .then(
+        ({ data }) => data[1],
+        (error) => error.code,
+      );
+    expect(stored).toBe(overStorage ? 0x04 : "nvme-status");
+
+    const codes = [];
+    drive.handle(fromHex("0510840000"), (reply) => codes.push(reply[2]));
+    await clock.advance(0);
+    expect(codes).toEqual(overMctp ? [0x04] : []);
+  });
+
   test("drives of one profile share no state", async () => {
     (await rig({ profile: "worn" })).drive.model.wear.percentageUsed = 1;
     expect((await rig({ profile: "worn" })).drive.model.wear.percentageUsed).toBe(97);

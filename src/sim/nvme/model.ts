@@ -1,4 +1,4 @@
-import type { SmartLog } from "../../nvme/pages/smart-log.ts";
+import type { smartLogLayout } from "../../nvme/pages/smart-log.ts";
 
 export interface SimNamespace {
   id: number;
@@ -18,7 +18,7 @@ export interface DriveModel {
   warningTemperatureC: number;
   criticalTemperatureC: number;
   wear: { percentageUsed: number; availableSpare: number; spareThreshold: number; readOnly: boolean };
-  counters: Partial<SmartLog>;
+  counters: Parameters<typeof smartLogLayout.encode>[0];
   functional: boolean;
   /** The composite controller status: what has changed since a health poll last cleared it. */
   changeFlags: number;
