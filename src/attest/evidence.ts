@@ -21,3 +21,5 @@ export interface Evidence {
 /** A conversation that asks for every index twice has about 550. */
 export const MAX_EXCHANGES = 8192;
 export const MAX_EVIDENCE_BYTES = 4 * 1024 * 1024;
+/** Real chains have up to six. */
+export const MAX_CHAIN_CERTIFICATES = 16;

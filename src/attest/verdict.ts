@@ -6,6 +6,9 @@ export interface Reason {
   message: string;
 }
 
+/** What the checks have found so far. */
+export type Findings = Pick<Verdict, "reasons" | "warnings">;
+
 export interface Measurement {
   index: number;
   /** Hex. */

@@ -1,8 +1,25 @@
 import { fromBase64 } from "../../wire/bytes.ts";
 import { MalformedError } from "../../wire/errors.ts";
+import { decodeText } from "../../wire/text.ts";
 import { MAX_EVIDENCE_BYTES } from "../evidence.ts";
 
 const MAX_TEXT_CHARACTERS = 256;
+
+/** Undefined for a file that does not even start as a JSON object. */
+export function jsonObjectIn(bytes: Uint8Array): Record<string, unknown> | undefined {
+  let text: string;
+  try {
+    text = decodeText(bytes);
+  } catch {
+    return undefined;
+  }
+  if (!text.trimStart().startsWith("{")) return undefined;
+  try {
+    return JSON.parse(text);
+  } catch (cause) {
+    throw new MalformedError("not valid JSON", { cause, hint: "Check that the file was saved whole." });
+  }
+}
 
 export function objectAt(value: unknown, where: string): Record<string, unknown> {
   if (typeof value !== "object" || value === null || Array.isArray(value)) {

@@ -1,0 +1,113 @@
+import type { KeyObject } from "node:crypto";
+import { digest, type HashAlgorithm } from "../spdm/algorithms.ts";
+import type { ClaimedSignature, Conversation } from "../spdm/conversation.ts";
+import { decodeChain } from "../spdm/messages/certificate.ts";
+import { KeyUsage } from "../spdm/messages/digests.ts";
+import { equalBytes } from "../wire/bytes.ts";
+import { MalformedError } from "../wire/errors.ts";
+import { MAX_CHAIN_CERTIFICATES } from "./evidence.ts";
+import type { TrustStore } from "./trust-store.ts";
+import type { ChainSummary, Findings } from "./verdict.ts";
+import { type Certificate, isSelfIssued, parseCertificate } from "./x509/certificate.ts";
+import { splitDer } from "./x509/der.ts";
+import { leafFaults, validatePath } from "./x509/path.ts";
+import { publicKeyOf } from "./x509/signature.ts";
+
+/** The holder of a slot. Whether anyone vouches for it is in the findings. */
+export interface Signer {
+  /** Undefined only beside a reason. */
+  key: KeyObject | undefined;
+  summary: ChainSummary;
+}
+
+export interface SignerSources {
+  conversation: Conversation;
+  /** The chain that came beside the exchanges. */
+  given: Uint8Array | undefined;
+  trust: TrustStore;
+  at: Date;
+}
+
+/** Finds the chain behind a signature, and checks it against the trust store and all that the drive said of it. */
+export function signerOf(claim: ClaimedSignature, sources: SignerSources, findings: Findings): Signer | undefined {
+  const { slot, negotiated } = claim;
+  const { hash } = negotiated;
+  const { conversation, given } = sources;
+  const fail = (code: string, message: string) => void findings.reasons.push({ code, message });
+  const ofSlot = (item: { slot: number; hash: HashAlgorithm }) => item.slot === slot && item.hash === hash;
+
+  const read = conversation.chains.filter(ofSlot).map(({ bytes }) => bytes);
+  const bytes = read[0] ?? given;
+  if (bytes === undefined) return fail("no-chain", `slot ${slot} signed, but the evidence lacks its certificate chain`);
+  if (read.some((other) => !equalBytes(other, bytes))) fail("chain-changed", `slot ${slot} gave two different chains`);
+
+  const chainDigest = digest(hash, bytes);
+  const listed = conversation.digests.filter(ofSlot);
+  if (listed.some((entry) => !equalBytes(entry.digest, chainDigest))) {
+    fail("chain-digest", `the chain of slot ${slot} is not the one that DIGESTS lists`);
+  }
+  if (conversation.challenges.some((other) => other.slot === slot && !equalBytes(other.chainDigest, chainDigest))) {
+    fail("chain-digest", `the chain of slot ${slot} is not the one that CHALLENGE_AUTH names`);
+  }
+  const measures = conversation.signedMeasurements.some((other) => other.slot === slot);
+  if (measures && listed.some(({ key }) => key && !(key.usage & KeyUsage.measurements))) {
+    fail("key-usage", `the key of slot ${slot} is not meant for signing measurements`);
+  }
+
+  const chain = openChain(bytes, hash);
+  if (given && given !== bytes && openChain(given, hash).leaf.keyDigest !== chain.leaf.keyDigest) {
+    fail("several-keys", `the chain given beside the conversation is not for the key of slot ${slot}`);
+  }
+  return checkChain(slot, chain, hash, sources, findings);
+}
+
+interface OpenedChain {
+  rootHash: Uint8Array;
+  /** Leaf first. */
+  certificates: Certificate[];
+  leaf: Certificate;
+  top: Certificate;
+}
+
+function openChain(bytes: Uint8Array, hash: HashAlgorithm): OpenedChain {
+  const container = decodeChain(bytes, hash);
+  const certificates = splitDer(container.certificates, "the certificate chain", MAX_CHAIN_CERTIFICATES)
+    .map(({ whole }) => parseCertificate(whole))
+    .reverse();
+  const [leaf, top] = [certificates[0], certificates.at(-1)];
+  if (!leaf || !top) throw new MalformedError("the certificate chain is empty");
+  return { rootHash: container.rootHash, certificates, leaf, top };
+}
+
+function checkChain(
+  slot: number,
+  { rootHash, certificates, leaf, top }: OpenedChain,
+  hash: HashAlgorithm,
+  { trust, at }: SignerSources,
+  findings: Findings,
+): Signer {
+  const { reasons, anchor, path } = validatePath(certificates, trust.anchors, at);
+  findings.reasons.push(...reasons, ...leafFaults(leaf));
+
+  const isRoot = ({ der }: Certificate) => equalBytes(digest(hash, der), rootHash);
+  if (!isRoot(top)) {
+    if (isSelfIssued(top)) {
+      findings.reasons.push({ code: "root-hash", message: "the chain's root hash is not that of its root" });
+    } else if (anchor && isSelfIssued(anchor) && !isRoot(anchor)) {
+      // The anchor's key signed the chain, so the hash can only be that of another issue of the same root.
+      const message = "the chain omits its root, and its root hash is not that of the stored issue of the anchor";
+      findings.warnings.push({ code: "root-hash", message });
+    }
+  }
+
+  const describe = ({ subject, keyDigest }: Certificate) => ({ subject: subject.text, keyDigest });
+  return {
+    key: publicKeyOf(leaf),
+    summary: {
+      slot,
+      certificates: path.map(describe),
+      anchor: anchor ? { ...describe(anchor), fingerprint: anchor.fingerprint } : null,
+      leafKeyDigest: leaf.keyDigest,
+    },
+  };
+}

@@ -1,0 +1,139 @@
+import { readdirSync } from "node:fs";
+import { decodeEvidence, encodeEvidence } from "../../src/attest/formats/document.ts";
+import { readEvidence } from "../../src/attest/formats/read.ts";
+import { judge } from "../../src/attest/judge.ts";
+import { trustStoreOf } from "../../src/attest/trust-store.ts";
+import { isPass } from "../../src/attest/verdict.ts";
+import { fromHex } from "../../src/wire/bytes.ts";
+import { describeShared, sharedBytes, sharedJson, sharedPath, sharedText } from "../support/shared.ts";
+import { AT, conversationNames, recorded } from "./recorded.ts";
+
+const FOLDER = "attestation/evidence";
+
+function redfish(name, chain = sharedBytes(FOLDER, name, "chain.pem")) {
+  const evidence = readEvidence(sharedBytes(FOLDER, name, "evidence.json"), { name, chain });
+  return { evidence, options: { trust: trustStoreOf([sharedBytes(FOLDER, name, "root.pem")]), at: AT } };
+}
+
+describeShared("evidence from real silicon", () => {
+  const names = readdirSync(sharedPath(FOLDER));
+
+  test.each(names.filter((name) => !name.includes("mldsa")))("%s gets its expected verdict", (name) => {
+    const { signatureValid, chainValid, blocks, nonce } = sharedJson(FOLDER, name, "expected.json");
+    const { evidence, options } = redfish(name);
+    const verdict = judge(evidence, { ...options, nonce: { value: fromHex(nonce), chosenByJudge: true } });
+    const codes = [...(chainValid ? [] : ["no-trust-anchor"]), ...(signatureValid ? [] : ["bad-signature"])];
+    expect(verdict.reasons.map(({ code }) => code)).toEqual(codes);
+    expect(verdict).toMatchObject({
+      verdict: signatureValid && chainValid ? "authentic" : "untrusted",
+      warnings: [],
+      fresh: signatureValid,
+      measurements: signatureValid
+        ? blocks.map(({ index, value, valueType }) => ({ index, value, type: valueType }))
+        : [],
+    });
+    const stored = decodeEvidence({ ...JSON.parse(JSON.stringify(encodeEvidence(evidence))), at: "ignored" });
+    expect(judge(stored, options)).toEqual({ ...verdict, fresh: false });
+  });
+
+  test.each(names.filter((name) => name.includes("mldsa")))("%s is neither passed nor accused", (name) => {
+    const { evidence, options } = redfish(name);
+    expect(judge(evidence, options)).toMatchObject({
+      verdict: "unknown",
+      reasons: [{ code: "unsupported-algorithm" }],
+    });
+  });
+
+  test("a chain may come root first, in a Redfish Certificate resource", () => {
+    const blocks = sharedText(FOLDER, "blackwell-sdk", "chain.pem").match(/-----BEGIN[\s\S]*?END CERTIFICATE-----/g);
+    const resource = JSON.stringify({ CertificateString: blocks.reverse().join("\n") });
+    const { evidence, options } = redfish("blackwell-sdk", Buffer.from(resource));
+    expect(judge(evidence, options).verdict).toBe("authentic");
+  });
+
+  test("another genuine device's chain does not vouch for a report", () => {
+    const { evidence, options } = redfish("blackwell-sdk", sharedBytes(FOLDER, "blackwell-driver590", "chain.pem"));
+    expect(judge(evidence, options)).toMatchObject({ reasons: [{ code: "bad-signature" }], measurements: [] });
+  });
+
+  test.each([
+    ["zeros", "authentic", Buffer.alloc(7)],
+    ["another byte", "untrusted", Buffer.of(0, 1)],
+    [
+      "an unsigned measurement",
+      "untrusted",
+      fromHex(`11e00063 11600000 01080000 63010400 800100aa ${"00".repeat(34)}`),
+    ],
+  ])("a report followed by %s is %s", (_, verdict, tail) => {
+    const name = "nvswitch-sdk";
+    const document = sharedJson(FOLDER, name, "evidence.json");
+    const bytes = Buffer.concat([Buffer.from(document.SignedMeasurements, "base64"), tail]);
+    const file = Buffer.from(JSON.stringify({ ...document, SignedMeasurements: bytes.toString("base64") }));
+    const evidence = readEvidence(file, { name, chain: sharedBytes(FOLDER, name, "chain.pem") });
+    expect(judge(evidence, redfish(name).options).verdict).toBe(verdict);
+  });
+
+  test.each(["spdm13-ecdsa384", "spdm14-ecdsa384"])("the capture %s is authentic", (name) => {
+    const evidence = readEvidence(sharedBytes("attestation/captures", `${name}.pcap`), { name });
+    const verdict = judge(evidence, redfish(`emu-${name}`).options);
+    expect(verdict).toMatchObject({ verdict: "authentic", reasons: [] });
+    const { blocks } = sharedJson(FOLDER, `emu-${name}`, "expected.json");
+    for (const { index, value } of blocks)
+      expect(verdict.measurements).toContainEqual(expect.objectContaining({ index, value }));
+  });
+});
+
+describeShared("conversations between DMTF's requester and responder", () => {
+  test.each(conversationNames())("%s is authentic", (name) => {
+    const { exchanges, options, version } = recorded(name);
+    const verdict = judge({ exchanges }, options);
+    expect(verdict).toMatchObject({
+      verdict: "authentic",
+      reasons: [],
+      warnings: [],
+      spdmVersion: version,
+      fresh: false,
+    });
+    expect(verdict.measurements.map(({ index }) => index)).toEqual([1, 2, 3, 4, 16, 17, 253, 254]);
+    if (name.startsWith("mctp")) {
+      expect(judge(readEvidence(sharedBytes("conversations", `${name}.pcap`), { name }), options)).toEqual(verdict);
+    }
+  });
+
+  const everyByte = process.env.SIDEBAND_EVERY_BYTE === "1";
+  const ALWAYS_EVERY_BYTE = ["mctp-1.1-no-challenge", "mctp-1.2-slot1"];
+
+  test.each(conversationNames())(
+    "%s loses its verdict when a signed byte changes",
+    (name) => {
+      const { exchanges, options } = recorded(name);
+      const stride = everyByte || ALWAYS_EVERY_BYTE.includes(name) ? 1 : 101;
+      const survivors = [];
+      let position = 0;
+      for (const [number, exchange] of signedExchanges(exchanges)) {
+        for (const [side, bytes] of Object.entries(exchange)) {
+          for (let at = 0; at < bytes.length; at++) {
+            if (position++ % stride !== 0) continue;
+            const bit = 1 << (position % 8);
+            bytes[at] ^= bit;
+            const verdict = judge({ exchanges }, options);
+            bytes[at] ^= bit;
+            if (isPass(verdict) || verdict.reasons[0].code === "internal-error")
+              survivors.push(`${number} ${side} ${at}`);
+          }
+        }
+      }
+      expect(position).toBeGreaterThan(500);
+      expect(survivors).toEqual([]);
+    },
+    everyByte ? 600_000 : undefined,
+  );
+});
+
+/** Worked out from the recordings' shape, not by the code under test. */
+function signedExchanges(exchanges) {
+  const challenge = exchanges.findIndex(({ response }) => response[1] === 0x03);
+  const lastBreak = exchanges.findLastIndex(({ response }) => response[1] !== 0x60);
+  const signsNegotiation = exchanges[1].request[0] >= 0x12;
+  return [...exchanges.entries()].filter(([at]) => at <= challenge || at > lastBreak || (at < 3 && signsNegotiation));
+}
