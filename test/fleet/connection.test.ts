@@ -8,7 +8,7 @@ import { FakeClock } from "../support/fake-clock.ts";
 
 const message = (topic, payload, retain = true) => ({ topic, payload, qos: 1, retain });
 
-let aedes, server, connection, clock, received, logs, broker;
+let [aedes, server, connection, clock, received, logs, broker] = [];
 
 beforeEach(async () => {
   [clock, received, logs] = [new FakeClock(), [], []];
