@@ -30,7 +30,7 @@ export const ADDRESS_FORMS = {
 
 /** 0 to 7 are reserved and 255 is the broadcast address. */
 const FIRST_EID = 8;
-const LAST_EID = 254;
+export const LAST_EID = 254;
 
 export function parseAddress(text: string): Address {
   if (text.startsWith("/")) return { kind: "device", path: text };

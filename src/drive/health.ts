@@ -1,6 +1,7 @@
 import { type MissingTemperature, pollSubsystemHealth } from "../mi/subsystem-health.ts";
 import { LogId } from "../nvme/commands.ts";
 import { type SmartLog, smartLogLayout } from "../nvme/pages/smart-log.ts";
+import { celsiusOf } from "../nvme/pages/units.ts";
 import { readLog } from "../nvme/read-log.ts";
 import { type Drive, retryRead } from "./drive.ts";
 
@@ -65,7 +66,7 @@ export async function readHealth(drive: Drive): Promise<Health> {
 export async function readSmart(drive: Drive): Promise<SmartCounters> {
   const log = await readSmartLog(drive);
   return {
-    sensorsC: log.temperature_sensors.map(celsius),
+    sensorsC: log.temperature_sensors.map(celsiusOf),
     availableSpare: log.avail_spare,
     spareThreshold: log.spare_thresh,
     dataUnitsRead: String(log.data_units_read),
@@ -91,17 +92,13 @@ async function readSmartLog(drive: Drive): Promise<SmartLog> {
 
 function healthOf(log: SmartLog): Health {
   return {
-    temperatureC: celsius(log.temperature),
+    temperatureC: celsiusOf(log.temperature),
     temperatureMissing: log.temperature === 0 ? "no-data" : null,
     percentageUsed: log.percent_used,
     criticalWarnings: warningNames(log.critical_warning),
     functional: null,
     resetRequired: null,
   };
-}
-
-function celsius(kelvins: number): number | null {
-  return kelvins === 0 ? null : kelvins - 273;
 }
 
 function warningNames(byte: number): string[] {

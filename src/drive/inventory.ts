@@ -1,5 +1,5 @@
 import type { UnsignedIdentity } from "../attest/evidence.ts";
-import { identify } from "../nvme/commands.ts";
+import { Cns, identify } from "../nvme/commands.ts";
 import { idCtrlLayout } from "../nvme/pages/id-ctrl.ts";
 import { alignUp, padTo } from "../wire/bytes.ts";
 import type { Decoded, Field } from "../wire/fields.ts";
@@ -12,15 +12,13 @@ export interface Inventory extends UnsignedIdentity {
   address: string;
 }
 
-const IDENTIFY_CONTROLLER = 1;
-
 /** Identify Controller as far as one field, and zero after it. The whole page takes 0.4 s of a 100 kHz bus. */
 export async function identifyThrough(
   drive: Drive,
   last: Field<unknown, never>,
 ): Promise<Decoded<typeof idCtrlLayout>> {
   const window = { offset: 0, length: alignUp(last.offset + last.size, 4) };
-  const { data } = await (await drive.admin()).submit(identify({ cns: IDENTIFY_CONTROLLER, window }));
+  const { data } = await (await drive.admin()).submit(identify({ cns: Cns.controller, window }));
   return idCtrlLayout.decode(padTo(data, idCtrlLayout.size));
 }
 

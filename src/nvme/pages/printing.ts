@@ -24,7 +24,10 @@ export interface Row {
   explain?: string[] | undefined;
 }
 
-export function shown<Value, Input>(field: Field<Value, Input>, printing: Printing<Value>): Field<Value, Input> {
+export function shown<Value, Input>(
+  field: Field<Value, Input>,
+  printing: Printing<NoInfer<Value>>,
+): Field<Value, Input> {
   return { ...field, ...printing };
 }
 
@@ -34,7 +37,7 @@ export function hidden<Value, Input>(field: Field<Value, Input>): Field<Value, I
 }
 
 export function hex(field: Field<number>): Field<number> {
-  return shown<number, number>(field, { text: cHex });
+  return shown(field, { text: cHex });
 }
 
 export function withBits(field: Field<number>, parts: readonly BitField[]): Field<number> {

@@ -1,0 +1,27 @@
+import type { Command } from "../command.ts";
+
+/** What each first word of a two-word command stands for. */
+export const GROUPS: Readonly<Record<string, string>> = {};
+
+type Loader = () => Promise<{ command: Command }>;
+
+/** Commands that are no drive operation, by their first word. Each is loaded only when it is called. */
+const COMMANDS = new Map<string, readonly Loader[]>([
+  ["attest", [() => import("./attest.ts")]],
+  ["verify", [() => import("./verify.ts")]],
+  ["decode", [() => import("./decode.ts")]],
+  ["sim", [() => import("./sim.ts")]],
+]);
+
+/** The commands that a call with this first word can mean: all of them, where the word is unknown. */
+export async function commandsFor(word = ""): Promise<Command[]> {
+  const loaders = COMMANDS.get(word);
+  if (loaders) return load(loaders);
+  const { operationCommands } = await import("./operations.ts");
+  if (operationCommands.some(({ name }) => name.split(" ")[0] === word)) return operationCommands;
+  return [...(await load([...COMMANDS.values()].flat())), ...operationCommands];
+}
+
+function load(loaders: readonly Loader[]): Promise<Command[]> {
+  return Promise.all(loaders.map(async (loader) => (await loader()).command));
+}

@@ -1,0 +1,63 @@
+import { LAST_EID, parseListenAddress } from "../../drive/address.ts";
+import { choice, integer, optional, repeated, string, withDefault } from "../../drive/parameters.ts";
+import { FIRST_SIM_EID } from "../../drive/sim-endpoint.ts";
+import { SimBus } from "../../sim/bus.ts";
+import { createSimDrive, PROFILES } from "../../sim/profiles.ts";
+import { defaultSimVendor } from "../../sim/spdm/vendor.ts";
+import { systemClock as clock } from "../../wire/clock.ts";
+import { writeOutputFile } from "../../wire/files.ts";
+import { table } from "../../wire/table.ts";
+import { defineCommand } from "../command.ts";
+import { untilStopped } from "../signals.ts";
+
+export const command = defineCommand({
+  name: "sim",
+  summary: "Serve simulated drives on TCP, with keys made at start",
+  example: "--listen 127.0.0.1:7000 --profile healthy --profile counterfeit --trust-out root.pem",
+  positionals: [],
+  options: {
+    listen: string({ help: "where to listen; port 0 takes any free one" }, "HOST:PORT"),
+    drives: optional(
+      integer(
+        { help: `how many, from EID ${FIRST_SIM_EID} up (default: one a profile)` },
+        LAST_EID - FIRST_SIM_EID + 1,
+        1,
+      ),
+    ),
+    profile: withDefault(
+      repeated(choice({ help: "what the drives are like, in turn; healthy by default" }, Object.keys(PROFILES))),
+      ["healthy"],
+    ),
+    trustOut: optional(string({ help: "write the simulated vendor's root certificate here" }, "FILE")),
+  },
+  async run({ options: { listen, profile: profiles, drives: count = profiles.length, trustOut }, print }) {
+    const { host, port } = parseListenAddress(listen);
+    const vendor = await defaultSimVendor();
+    const bus = new SimBus({ clock });
+    const drives = await Promise.all(
+      Array.from({ length: count }, async (_, index) => {
+        const profile = profiles[index % profiles.length] ?? "healthy";
+        const drive = await createSimDrive({ profile, eid: FIRST_SIM_EID + index, clock, vendor });
+        await drive.spdm();
+        bus.attach(drive.eid, drive.handle);
+        return { eid: drive.eid, serial: drive.model.identity.serial, profile };
+      }),
+    );
+
+    const stopped = untilStopped();
+    const server = await bus.listen(host, port);
+    try {
+      if (trustOut !== undefined) writeOutputFile(trustOut, vendor.rootPem);
+      const link = `${host.includes(":") ? `[${host}]` : host}:${server.port}`;
+      const rows = drives.map(({ eid, ...rest }) => ({ address: `mctp-tcp:${link},${eid}`, ...rest }));
+      await print({
+        json: () => ({ listen: link, drives: rows, root: vendor.rootPem }),
+        text: () => `Simulated drives, listening on ${link}\n${table(rows.map((row) => Object.values(row)))}`,
+      });
+      await stopped;
+    } finally {
+      await server.close();
+    }
+    return undefined;
+  },
+});

@@ -1,0 +1,29 @@
+import { readEvidence } from "../../attest/formats/read.ts";
+import { judge } from "../../attest/judge.ts";
+import { fileContent, hexBytes, optional, word } from "../../drive/parameters.ts";
+import { loadTrust } from "../../drive/trust.ts";
+import { readInputFile } from "../../wire/files.ts";
+import { parseTime } from "../../wire/time.ts";
+import { defineCommand } from "../command.ts";
+import { trustOption, verdictReport } from "../verdict.ts";
+
+const MAX_EVIDENCE_FILE_BYTES = 16 << 20;
+const MAX_CHAIN_FILE_BYTES = 1 << 20;
+
+export const command = defineCommand({
+  name: "verify",
+  summary: "Judge saved evidence, with no drive",
+  example: "evidence.json --trust certs/roots",
+  positionals: [{ name: "FILE", help: "Sideband's evidence, a Redfish SPDMGetSignedMeasurements response, or a pcap" }],
+  options: {
+    trust: trustOption,
+    chain: optional(fileContent({ help: "the device's certificates, for a Redfish response" }, MAX_CHAIN_FILE_BYTES)),
+    nonce: optional(hexBytes({ help: "the nonce that the measurements must be signed over" }, 32, 32)),
+    at: optional(word({ help: "check certificate dates at this time, instead of now" }, "TIME", parseTime)),
+  },
+  async run({ positionals: [file = ""], options: { trust, chain, nonce, at = new Date() } }) {
+    const evidence = readEvidence(readInputFile(file, MAX_EVIDENCE_FILE_BYTES), { name: file, chain });
+    const expected = nonce && { value: nonce, chosenByJudge: true };
+    return verdictReport(judge(evidence, { trust: await loadTrust(trust), at, nonce: expected }));
+  },
+});

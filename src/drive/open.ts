@@ -1,0 +1,91 @@
+import { CaptureFile, capturing } from "../mctp/capture.ts";
+import type { MctpEndpoint } from "../mctp/endpoint.ts";
+import { tunnelChannel } from "../mi/admin-tunnel.ts";
+import { readControllerList } from "../mi/data-structures.ts";
+import { MiEndpoint } from "../mi/endpoint.ts";
+import type { AdminChannel } from "../nvme/channel.ts";
+import { type Clock, systemClock } from "../wire/clock.ts";
+import { RefusedError } from "../wire/errors.ts";
+import { type Address, parseAddress } from "./address.ts";
+import { capturingBinding, capturingChannel } from "./capture.ts";
+import { Drive, type DriveSettings, type Ports, retryRead } from "./drive.ts";
+import { retryingChannel } from "./retrying-channel.ts";
+
+export interface OpenOptions {
+  clock?: Clock | undefined;
+  timeoutMs?: number | undefined;
+  retries?: number | undefined;
+  /** A file to record the conversation in. */
+  pcap?: string | undefined;
+}
+
+const DEFAULT_RETRIES = 2;
+
+export async function openDrive(address: string, options: OpenOptions = {}): Promise<Drive> {
+  const parsed = parseAddress(address);
+  const settings = settingsOf(options);
+  const capture = options.pcap === undefined ? undefined : new CaptureFile(options.pcap, settings.clock);
+  try {
+    const ports = await openPorts(parsed, settings, capture);
+    const close = (): Promise<void> => ports.close().finally(() => capture?.close());
+    return new Drive(address, settings, { ...ports, close });
+  } catch (error) {
+    capture?.close();
+    throw error;
+  }
+}
+
+/** A drive on an endpoint that is already open, such as one of a simulated bus. */
+export function driveOn(endpoint: MctpEndpoint, options: Omit<OpenOptions, "pcap"> = {}): Drive {
+  const settings = settingsOf(options);
+  return new Drive(endpoint.label, settings, mctpPorts(endpoint, undefined, settings));
+}
+
+function settingsOf({ clock = systemClock, timeoutMs, retries = DEFAULT_RETRIES }: OpenOptions): DriveSettings {
+  return { clock, timeoutMs, retries };
+}
+
+async function openPorts(address: Address, settings: DriveSettings, capture?: CaptureFile): Promise<Ports> {
+  const onMctp = (endpoint: MctpEndpoint, controller?: number): Ports =>
+    mctpPorts(capture ? capturing(endpoint, capture) : endpoint, controller, settings);
+
+  switch (address.kind) {
+    case "mctp": {
+      const { openKernelEndpoint } = await import("../mctp/kernel.ts");
+      return onMctp(await openKernelEndpoint(address.network, address.eid, settings), address.controller);
+    }
+    case "mctp-serial": {
+      const { openSerialEndpoint } = await import("../mctp/links.ts");
+      return onMctp(await openSerialEndpoint(address.path, address.eid, settings), address.controller);
+    }
+    case "mctp-tcp": {
+      const { openTcpEndpoint } = await import("../mctp/links.ts");
+      return onMctp(await openTcpEndpoint(address.host, address.port, address.eid, settings), address.controller);
+    }
+    case "sim": {
+      const { openSimEndpoint } = await import("./sim-endpoint.ts");
+      return onMctp(await openSimEndpoint(address.profile, settings.clock));
+    }
+    case "device": {
+      const { openIoctlChannel } = await import("../nvme/ioctl.ts");
+      const channel = await openIoctlChannel(address.path, settings);
+      const admin = retryingChannel(capture ? capturingChannel(channel, capture) : channel, settings);
+      return { admin: async () => admin, close: () => channel.close() };
+    }
+    case "spdm-emu": {
+      const { openEmulatorBinding } = await import("../spdm/bindings/emulator.ts");
+      const binding = await openEmulatorBinding(address.host, address.port, settings);
+      return { spdm: capture ? capturingBinding(binding, capture) : binding, close: () => binding.close() };
+    }
+  }
+}
+
+function mctpPorts(mctp: MctpEndpoint, controller: number | undefined, settings: DriveSettings): Ports {
+  const mi = new MiEndpoint(mctp, settings);
+  const admin = async (): Promise<AdminChannel> => {
+    const id = controller ?? (await retryRead(settings, () => readControllerList(mi)))[0];
+    if (id === undefined) throw new RefusedError("no-controller", `${mctp.label} lists no NVMe controller`);
+    return retryingChannel(tunnelChannel(mi, id), settings);
+  };
+  return { mctp, mi, admin, close: () => mctp.close() };
+}

@@ -1,0 +1,58 @@
+import { readFileSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { parse } from "yaml";
+import { scratchFolder, sideband, startSideband } from "../support/cli.ts";
+
+const folder = scratchFolder();
+const root = join(folder, "root.pem");
+let sim = null;
+let link = "";
+
+beforeAll(async () => {
+  const profiles = ["healthy", "counterfeit", "silent"].flatMap((name) => ["--profile", name]);
+  sim = startSideband(["sim", "--listen", "127.0.0.1:0", "--trust-out", root, ...profiles]);
+  link = `mctp-tcp:${(await sim.waitFor(/listening on (\S+)\n/))[1]}`;
+});
+afterAll(async () => expect((await sim.stop()).status).toBe(0));
+
+test("an attestation's evidence and its capture both verify later, though not as fresh", async () => {
+  const [evidence, pcap] = [join(folder, "evidence.json"), join(folder, "run.pcap")];
+  const live = await sideband("attest", `${link},9`, "--trust", root, "--evidence", evidence, "--pcap", pcap, "-ojson");
+  const { measurements, ...verdict } = JSON.parse(live.stdout);
+  expect([live.status, verdict]).toMatchObject([0, { verdict: "authentic", fresh: true, reasons: [] }]);
+  for (const file of [evidence, pcap]) {
+    const later = await sideband("verify", file, "--trust", root, "-o", "json");
+    expect(JSON.parse(later.stdout)).toMatchObject({ verdict: "authentic", fresh: false, measurements });
+  }
+  const stale = await sideband("verify", evidence, "--trust", root, "--nonce", "00".repeat(32));
+  expect([stale.status, stale.stdout]).toEqual([1, expect.stringContaining("untrusted")]);
+});
+
+test("a counterfeit exits 1, and a silent drive exits 3 as unknown", async () => {
+  const counterfeit = await sideband("attest", `${link},10`, "--trust", root, "-o", "json");
+  expect([counterfeit.status, JSON.parse(counterfeit.stdout).verdict]).toEqual([1, "untrusted"]);
+  const silent = await sideband("attest", `${link},11`, "--trust", root, "--timeout", "20", "-o", "json");
+  expect([silent.status, JSON.parse(silent.stdout).verdict]).toEqual([3, "unknown"]);
+});
+
+test("a page saved as bytes decodes to what the drive gave as YAML", async () => {
+  const file = join(folder, "id-ctrl.bin");
+  writeFileSync(file, (await sideband("id-ctrl", `${link},9:0`, "-b")).bytes);
+  expect(readFileSync(file)).toHaveLength(4096);
+  const decoded = JSON.parse((await sideband("decode", "id-ctrl", file, "-o", "json")).stdout);
+  expect(parse((await sideband("id-ctrl", `${link},9`, "-o", "yaml")).stdout)).toEqual(decoded);
+  expect(decoded.sn.trim()).toBe("SIM0009");
+});
+
+test.each([
+  [["helth"], "Did you mean health"],
+  [["health", "mctp:1"], "mctp:NET,EID"],
+  [["health", "sim:", "--timeout", "soon"], "--timeout"],
+  [["attest", "sim:"], "--trust is required"],
+  [["decode", "smart-log", "package.json"], "must be 512 bytes"],
+  [["verify", "package.json", "--trust", "sim:"], "package.json"],
+])("the wrong call %j exits 2 with its cause", async (args, cause) => {
+  const { status, stdout, stderr } = await sideband(...args);
+  expect([status, stdout, stderr]).toEqual([2, "", expect.stringContaining(cause)]);
+  expect(stderr).not.toMatch(/\n\s+at /);
+});
