@@ -15,11 +15,8 @@ async function render(report: Report, format: Format): Promise<string | Uint8Arr
       return endLine(printableLines(report.text()));
     case "json":
       return endLine(exactJson(report.json()));
-    case "yaml": {
-      // By way of JSON, so that both formats hold the same values.
-      const { parse, stringify } = await import("yaml");
-      return printableLines(stringify(parse(exactJson(report.json()), { intAsBigInt: true }), { compat: "yaml-1.1" }));
-    }
+    case "yaml":
+      return printableLines((await import("./yaml.ts")).exactYaml(report.json()));
     case "binary":
       if (report.binary) return report.binary;
       throw new InputError("bad-argument", "this result has no binary form", { hint: "Use -o json." });

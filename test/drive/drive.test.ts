@@ -67,7 +67,7 @@ test.each([
   const { clock, drive, trust } = await simulated({ profile });
   const { verdict } = await clock.run(attestDrive(drive, { trust, via }));
   expect([verdict.verdict, verdict.reasons.map(({ code }) => code)]).toEqual([expected, codes]);
-  expect(verdict.fresh && verdict.measurements.length === 4).toBe(expected === "authentic");
+  expect(verdict.fresh && verdict.measurements.length === 4).toBe(expected !== "unknown");
 });
 
 test("a packet damaged at any point of an attestation is made good", async () => {
