@@ -2,7 +2,8 @@ import { hostname } from "node:os";
 import { dirname, resolve } from "node:path";
 import * as z from "zod/mini";
 import { parseAddress } from "../drive/address.ts";
-import { duration, formatVersion, mqttSettings, parsedText, pathFrom } from "../fleet/settings.ts";
+import { SIM_TRUST } from "../drive/trust.ts";
+import { duration, formatVersion, mqttSettings, parsedText, pathFrom, resolvePath } from "../fleet/settings.ts";
 import { InputError } from "../wire/errors.ts";
 import { readYamlFile } from "../wire/yaml-file.ts";
 
@@ -24,13 +25,14 @@ function schemaFor(folder: string) {
     smart: interval("smart"),
     attest: interval("attest"),
   });
+  const trustPath = parsedText((text) => (text === SIM_TRUST ? text : resolvePath(folder, text)));
   const listDrives = 'must list the drives, as in ["mctp:1,9"]: this release cannot discover them';
   return z.strictObject({
     version: formatVersion,
     agent: z._default(z.string().check(z.minLength(1), z.maxLength(MAX_NAME_LENGTH)), hostname),
     stateDir: z.optional(pathFrom(folder)),
     mqtt: mqttSettings(folder),
-    trust: z.array(pathFrom(folder)).check(z.minLength(1)),
+    trust: z.array(trustPath).check(z.minLength(1)),
     drives: z.array(driveAddress(folder), listDrives).check(z.minLength(1), z.maxLength(MAX_DRIVES), noRepeats),
     intervals: z._default(intervals, DEFAULT_INTERVALS),
     // Ignoring these would leave an operator believing in a check that never runs.

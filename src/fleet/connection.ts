@@ -26,7 +26,6 @@ export interface ConnectionOptions {
   subscriptions?: string[];
   /** Gets the messages that fit their topic's schema. `retained` marks those that the broker had stored. */
   onMessage?(message: Message, retained: boolean): void;
-  onConnect?(): void;
 }
 
 /** A link to the broker that starts without one and reconnects for ever. */
@@ -102,7 +101,7 @@ export class Connection {
   }
 
   #resume(session: Session, protocolVersion: number): void {
-    const { logger, subscriptions = [], onConnect } = this.#options;
+    const { logger, subscriptions = [] } = this.#options;
     this.#connected = true;
     this.#lastWarning = "";
     logger.info({ broker: this.#dialer.url, protocolVersion }, "connected to the broker");
@@ -112,7 +111,6 @@ export class Connection {
     };
     for (const filter of subscriptions) session.subscribe(filter).catch(reportRefusal(`a subscription to ${filter}`));
     this.#state.attach((publication) => session.publish(publication).catch(reportRefusal("our messages")));
-    onConnect?.();
   }
 
   #receive(topic: string, payload: Uint8Array, retained: boolean): void {

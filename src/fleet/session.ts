@@ -6,7 +6,7 @@ import { errnoOf, messageOf, RefusedError, TransportError } from "../wire/errors
 import type { Dialer } from "./dialer.ts";
 import type { Publication } from "./topics.ts";
 
-export const REPLY_DEADLINE_MS = 10_000;
+const REPLY_DEADLINE_MS = 10_000;
 const KEEPALIVE_SECONDS = 30;
 /** MQTT 5 reason codes from here up are refusals, as is this return code of a 3.1.1 SUBACK. */
 const FIRST_REFUSAL_CODE = 0x80;

@@ -49,11 +49,13 @@ export const duration = parsedText((text) => {
 export const formatVersion = z.optional(z.literal(1, "must be 1: this release reads no other version"));
 
 /** A path that starts at the folder of the file that names it. */
+export function resolvePath(folder: string, text: string): string {
+  if (text === "") throw new InputError("bad-path", "must not be empty");
+  return resolve(folder, text);
+}
+
 export function pathFrom(folder: string) {
-  return parsedText((text) => {
-    if (text === "") throw new InputError("bad-path", "must not be empty");
-    return resolve(folder, text);
-  });
+  return parsedText((text) => resolvePath(folder, text));
 }
 
 export function mqttSettings(folder: string) {

@@ -26,10 +26,12 @@ function faults(content) {
 
 test("defaults fill in, and paths start at the file's folder", () => {
   const drives = ["mctp-serial:tty,9:0"];
-  expect(read(JSON.stringify({ ...LEAST, drives, intervals: { smart: "1.5m" } }, null, "\t"))).toEqual({
+  expect(
+    read(JSON.stringify({ ...LEAST, drives, trust: ["roots", "sim:"], intervals: { smart: "1.5m" } }, null, "\t")),
+  ).toEqual({
     agent: hostname(),
     mqtt: LEAST.mqtt,
-    trust: [join(folder, "roots")],
+    trust: [join(folder, "roots"), "sim:"],
     drives: [`mctp-serial:${folder}/tty,9:0`],
     intervals: { health: 10_000, smart: 90_000, attest: 3_600_000 },
   });
