@@ -28,7 +28,10 @@ export function judge(evidence: Evidence, options: JudgeOptions): Verdict {
   try {
     requireBounded(evidence);
     const conversation = replay(evidence.exchanges, evidence.algorithms);
-    if (conversation.version !== undefined) spdmVersion = versionName(conversation.version);
+    // Anyone can append a negotiation, so the version that counts is the one under the signatures.
+    const [signed] = claimsOf(conversation);
+    const version = signed?.negotiated.version ?? conversation.version;
+    if (version !== undefined) spdmVersion = versionName(version);
     return { ...weigh(conversation, evidence.chain, options), spdmVersion };
   } catch (error) {
     const message = printable(messageOf(error));
@@ -49,12 +52,16 @@ function requireBounded({ exchanges, chain }: Evidence): void {
   }
 }
 
+function claimsOf({ signedMeasurements, challenges }: Conversation): ClaimedSignature[] {
+  return [...signedMeasurements, ...challenges];
+}
+
 function weigh(
   conversation: Conversation,
   given: Uint8Array | undefined,
   { trust, at, nonce }: JudgeOptions,
 ): Omit<Verdict, "spdmVersion"> {
-  const claims = [...conversation.signedMeasurements, ...conversation.challenges];
+  const claims = claimsOf(conversation);
   const [first] = claims;
   if (!first) return unknownVerdict(nothingSigned(conversation));
   if (claims.length > MAX_SIGNATURES) throw new MalformedError(`there are more than ${MAX_SIGNATURES} signatures`);

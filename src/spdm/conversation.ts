@@ -49,6 +49,7 @@ export interface MeasurementClaim extends ClaimedSignature {
 
 /** All that a conversation says, in order. It is well formed, but nothing in it is verified. */
 export interface Conversation {
+  /** The last that was negotiated. */
   version: number | undefined;
   digests: (SlotDigest & { hash: HashAlgorithm })[];
   /** Each chain that was read to its end. */

@@ -12,7 +12,7 @@ import { unpadded } from "../../spdm/conversation-start.ts";
 import { resolveTransfers } from "../../spdm/conversation-transfers.ts";
 import { codeName, decodeHeader } from "../../spdm/messages/header.ts";
 import { requestLength } from "../../spdm/messages/length.ts";
-import { concat, isZero } from "../../wire/bytes.ts";
+import { isZero } from "../../wire/bytes.ts";
 import { MalformedError, SidebandError } from "../../wire/errors.ts";
 import { type Evidence, MAX_EXCHANGES } from "../evidence.ts";
 
@@ -56,16 +56,14 @@ class Wire {
     this.#request = request;
   }
 
-  response(link: string, response: Uint8Array): Exchange {
+  response(link: string, response: Uint8Array): void {
     this.#requireOneLink(link);
     if (!this.#request) throw new MalformedError(`${codeName(decodeHeader(response).code)} answers no request`);
     if (this.exchanges.length === MAX_EXCHANGES) {
       throw new MalformedError(`there are more than ${MAX_EXCHANGES} exchanges`);
     }
-    const exchange = { request: this.#request, response };
-    this.exchanges.push(exchange);
+    this.exchanges.push({ request: this.#request, response });
     this.#request = undefined;
-    return exchange;
   }
 
   #requireOneLink(link: string): void {
@@ -83,8 +81,6 @@ class Tunnel {
   readonly #wire: Wire;
   /** By command slot. */
   readonly #commands = new Map<number, AdminRequest>();
-  /** A response may be received again, or in parts, after a first read that was too short. */
-  #answered: Exchange | undefined;
 
   constructor(link: string, wire: Wire) {
     this.#link = link;
@@ -97,17 +93,13 @@ class Tunnel {
     if (!header.response) {
       const command = decodeAdminRequest(message);
       this.#commands.set(header.slot, command);
-      if (!carriesSpdm(command, AdminOpcode.securitySend)) return;
-      this.#wire.request(this.#link, command.data.subarray(0, command.cdw11));
-      this.#answered = undefined;
+      if (carriesSpdm(command, AdminOpcode.securitySend)) this.#wire.request(this.#link, command.data);
       return;
     }
     const command = this.#commands.get(header.slot);
     if (!command || !carriesSpdm(command, AdminOpcode.securityReceive)) return;
     const { miStatus, status, data } = decodeAdminResponse(message);
-    if (miStatus !== MiStatus.success || status !== 0 || (command.dofst === 0 && isZero(data))) return;
-    if (this.#answered) this.#answered.response = concat(this.#answered.response.subarray(0, command.dofst), data);
-    else this.#answered = this.#wire.response(this.#link, data);
+    if (miStatus === MiStatus.success && status === 0 && !isZero(data)) this.#wire.response(this.#link, data);
   }
 }
 
