@@ -10,7 +10,9 @@ const COMMANDS = new Map<string, readonly Loader[]>([
   ["attest", [() => import("./attest.ts")]],
   ["verify", [() => import("./verify.ts")]],
   ["decode", [() => import("./decode.ts")]],
+  ["agent", [() => import("./agent.ts")]],
   ["sim", [() => import("./sim.ts")]],
+  ["demo", [() => import("./demo.ts")]],
 ]);
 
 /** The commands that a call with this first word can mean: all of them, where the word is unknown. */
