@@ -101,7 +101,7 @@ describeShared("conversations between DMTF's requester and responder", () => {
   });
 
   const everyByte = process.env.SIDEBAND_EVERY_BYTE === "1";
-  const ALWAYS_EVERY_BYTE = ["mctp-1.1-no-challenge", "mctp-1.2-slot1"];
+  const ALWAYS_EVERY_BYTE = ["mctp-1.1-no-challenge", "mctp-1.1-p256"];
 
   test.each(conversationNames())(
     "%s loses its verdict when a signed byte changes",
