@@ -1,3 +1,4 @@
+import { setFlagsFromString } from "node:v8";
 import { destination, pino, stdTimeFunctions } from "pino";
 import { startAgent } from "../../agent/agent.ts";
 import { readAgentConfig } from "../../agent/config.ts";
@@ -15,6 +16,8 @@ export const command = defineCommand({
   positionals: [],
   options: { config: string({ help: "the configuration, in YAML or JSON" }, "FILE") },
   async run({ options }) {
+    // V8 would grow its young heap by tens of megabytes, which a BMC lacks and polling does not need.
+    setFlagsFromString("--semi-space-growth-factor=1");
     const config = readAgentConfig(options.config);
     // A log that cannot be written must not stop the telemetry.
     const stderr = destination({ dest: 2, sync: true, maxLength: 1024 * 1024 }).on("error", () => {});
