@@ -1,10 +1,12 @@
 import type { Report } from "../drive/operation.ts";
 import { Exit, type ExitStatus, InputError, messageOf, SidebandError } from "../wire/errors.ts";
+import { writeOutputFile } from "../wire/files.ts";
 import { exactJson } from "../wire/json.ts";
 import { printableLines } from "../wire/text.ts";
 import type { Format } from "./command.ts";
 
 export async function print(report: Report, format: Format): Promise<void> {
+  if (report.outputFile !== undefined) writeOutputFile(report.outputFile, await render(report, "binary"));
   const output = await render(report, report.forceBinary ? "binary" : format);
   await new Promise((resolve) => process.stdout.write(output, resolve));
 }

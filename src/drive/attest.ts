@@ -1,12 +1,12 @@
 import { randomBytes } from "node:crypto";
 import { collectEvidence } from "../attest/collect.ts";
-import type { Evidence, UnsignedIdentity } from "../attest/evidence.ts";
+import type { Evidence } from "../attest/evidence.ts";
 import { judge } from "../attest/judge.ts";
 import type { TrustStore } from "../attest/trust-store.ts";
 import { unknownVerdict, type Verdict } from "../attest/verdict.ts";
-import { InputError, RefusedError, SidebandError, TransportError } from "../wire/errors.ts";
+import { InputError, SidebandError, TransportError } from "../wire/errors.ts";
 import type { Drive } from "./drive.ts";
-import { readIdentity } from "./inventory.ts";
+import { readIdentityIfAny } from "./inventory.ts";
 import { openSpdm, type Via } from "./spdm.ts";
 
 export interface AttestOptions {
@@ -27,7 +27,7 @@ export async function attestDrive(drive: Drive, { trust, via = "auto" }: AttestO
   const nonce = new Uint8Array(randomBytes(NONCE_LENGTH));
   let evidence: Evidence;
   try {
-    const identity = await identityIfAny(drive);
+    const identity = await readIdentityIfAny(drive);
     evidence = { ...(await collectEvidence(await openSpdm(drive, via), { ...drive.settings, nonce })), identity };
   } catch (error) {
     return { verdict: verdictWithoutEvidence(error) };
@@ -41,15 +41,4 @@ export function verdictWithoutEvidence(error: unknown): Verdict {
   if (!(error instanceof SidebandError) || error instanceof InputError) throw error;
   const code = error instanceof TransportError ? "unreachable" : error.code;
   return unknownVerdict({ code, message: error.hint ? `${error.message}. ${error.hint}` : error.message });
-}
-
-async function identityIfAny(drive: Drive): Promise<UnsignedIdentity | undefined> {
-  if (!drive.ports.admin) return undefined;
-  try {
-    return await readIdentity(drive);
-  } catch (error) {
-    // A drive that refuses admin commands may still speak SPDM over MCTP.
-    if (error instanceof RefusedError) return undefined;
-    throw error;
-  }
 }

@@ -1,6 +1,7 @@
 import type { MctpEndpoint } from "../mctp/endpoint.ts";
 import type { MiEndpoint } from "../mi/endpoint.ts";
 import type { AdminChannel } from "../nvme/channel.ts";
+import type { IoctlChannel } from "../nvme/ioctl.ts";
 import type { SpdmBinding } from "../spdm/binding.ts";
 import type { Clock } from "../wire/clock.ts";
 import { InputError, isLostReply } from "../wire/errors.ts";
@@ -19,6 +20,8 @@ export interface Ports {
   mi?: MiEndpoint;
   /** Finding the controller may take a command, so it waits for the first use. */
   admin?: () => Promise<AdminChannel>;
+  /** In band only. */
+  io?: Pick<IoctlChannel, "submitIo" | "namespaceId">;
   /** For addresses that reach nothing but an SPDM responder. */
   spdm?: SpdmBinding;
   close(): Promise<void>;

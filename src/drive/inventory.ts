@@ -2,6 +2,7 @@ import type { UnsignedIdentity } from "../attest/evidence.ts";
 import { Cns, identify } from "../nvme/commands.ts";
 import { idCtrlLayout } from "../nvme/pages/id-ctrl.ts";
 import { alignUp, padTo } from "../wire/bytes.ts";
+import { RefusedError } from "../wire/errors.ts";
 import type { Decoded, Field } from "../wire/fields.ts";
 import type { Drive } from "./drive.ts";
 
@@ -24,6 +25,17 @@ export async function identifyThrough(
 
 export async function readIdentity(drive: Drive): Promise<UnsignedIdentity> {
   return identityOf(await identifyThrough(drive, idCtrlLayout.fields.fr));
+}
+
+/** A drive that refuses admin commands may still speak SPDM over MCTP, or take a reset. */
+export async function readIdentityIfAny(drive: Drive): Promise<UnsignedIdentity | undefined> {
+  if (!drive.ports.admin) return undefined;
+  try {
+    return await readIdentity(drive);
+  } catch (error) {
+    if (error instanceof RefusedError) return undefined;
+    throw error;
+  }
 }
 
 export async function readInventory(drive: Drive): Promise<Inventory> {

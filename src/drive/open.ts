@@ -70,7 +70,7 @@ async function openPorts(address: Address, settings: DriveSettings, capture?: Ca
       const { openIoctlChannel } = await import("../nvme/ioctl.ts");
       const channel = await openIoctlChannel(address.path, settings);
       const admin = retryingChannel(capture ? capturingChannel(channel, capture) : channel, settings);
-      return { admin: async () => admin, close: () => channel.close() };
+      return { admin: async () => admin, io: channel, close: () => channel.close() };
     }
     case "spdm-emu": {
       const { openEmulatorBinding } = await import("../spdm/bindings/emulator.ts");

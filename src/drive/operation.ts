@@ -10,6 +10,8 @@ export interface Report {
   binary?: Uint8Array | undefined;
   /** Print the bytes whatever the format: nvme-cli's `-b`. */
   forceBinary?: boolean;
+  /** Write the bytes to this file of the user's, and print the rest as usual. */
+  outputFile?: string | undefined;
   /** Done, unless given. */
   exitStatus?: ExitStatus;
 }
@@ -22,6 +24,11 @@ export interface Progress {
 
 export interface OperationContext {
   progress(progress: Progress): void;
+  /**
+   * Every command that changes the drive is sent inside this, and is never sent again. If its reply is lost, the
+   * outcome is reported as unknown. Where the operation is dangerous, the drive's serial is checked again first.
+   */
+  change<T>(send: () => Promise<T>): Promise<T>;
 }
 
 /** `read` changes nothing, `operate` keeps the drive busy but harms nothing, and `admin` is everything else. */
@@ -43,6 +50,8 @@ export interface Operation<P extends Parameters = Parameters, V extends Paramete
   /** Flags that change only how the result is shown. */
   view: V;
   access(args: Arguments<P>): Access;
+  /** Where these arguments can destroy data or take the drive offline, what they do: "erase namespace 1". */
+  danger?(args: Arguments<P>): string | undefined;
   run(drive: Drive, args: Arguments<P>, context: OperationContext): Promise<Result>;
   present(result: Result, shown: { args: Arguments<P>; view: Arguments<V>; device: string }): Report;
 }

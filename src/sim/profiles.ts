@@ -4,6 +4,9 @@ import { InputError } from "../wire/errors.ts";
 import { printable } from "../wire/text.ts";
 import { SimDrive } from "./drive.ts";
 import { type Fault, silence } from "./faults.ts";
+import { initialFeatureState } from "./nvme/features/state.ts";
+import { initialLogState } from "./nvme/logs/state.ts";
+import { initialMaintenanceState } from "./nvme/maintenance/state.ts";
 import type { DriveModel } from "./nvme/model.ts";
 import type { SimSpdmOptions } from "./spdm/index.ts";
 
@@ -106,6 +109,9 @@ function healthyModel(serial: string): DriveModel {
     changeFlags: 0,
     controllers: [{ id: 0 }],
     namespaces: [{ id: 1, blocks: 3_750_738_264n, blockSize: 512, controllers: [0] }],
+    logs: initialLogState(),
+    maintenance: initialMaintenanceState(),
+    features: initialFeatureState(),
     spdmOver: { storage: true, mctp: true },
   };
 }

@@ -1,6 +1,7 @@
 import { trustStoreOf } from "../../src/attest/trust-store.ts";
 import { driveOn } from "../../src/drive/open.ts";
 import { parseArguments } from "../../src/drive/parameters.ts";
+import { perform } from "../../src/drive/perform.ts";
 import { SimBus } from "../../src/sim/bus.ts";
 import { createSimDrive } from "../../src/sim/profiles.ts";
 import { defaultSimVendor } from "../../src/sim/spdm/vendor.ts";
@@ -21,6 +22,6 @@ export async function simulated({ profile = "healthy", timeoutMs, retries, ...op
 /** Runs an operation with flags as they would be typed, and gives its report. */
 export async function operate({ clock, drive }, operation, flags = {}, viewFlags = {}) {
   const args = parseArguments(operation.parameters, flags);
-  const result = await clock.run(operation.run(drive, args, { progress() {} }));
+  const result = await clock.run(perform(operation, drive, args, { progress() {}, async consent() {} }));
   return operation.present(result, { args, view: parseArguments(operation.view, viewFlags), device: "sim" });
 }

@@ -1,7 +1,10 @@
 import type { Command } from "../command.ts";
 
 /** What each first word of a two-word command stands for. */
-export const GROUPS: Readonly<Record<string, string>> = {};
+export const GROUPS: Readonly<Record<string, string>> = {
+  mi: "NVMe-MI commands, for a drive's management endpoint",
+  zns: "Zoned namespaces",
+};
 
 type Loader = () => Promise<{ command: Command }>;
 

@@ -1,8 +1,11 @@
 import type { Operation } from "../../drive/operation.ts";
 import { OPERATIONS } from "../../drive/operations/index.ts";
 import type { Arguments, Parameters } from "../../drive/parameters.ts";
+import { perform } from "../../drive/perform.ts";
 import type { Command } from "../command.ts";
+import { askConsent, yes } from "../consent.ts";
 import { ADDRESS, addressOptions, withDrive } from "../open-address.ts";
+import { withProgress } from "../progress.ts";
 
 export const operationCommands: Command[] = OPERATIONS.map(commandOf);
 
@@ -13,11 +16,13 @@ function commandOf(operation: Operation): Command {
     summary,
     example,
     positionals: [ADDRESS],
-    options: { ...parameters, ...view, ...addressOptions },
+    options: { ...parameters, ...view, ...(operation.danger && { yes }), ...addressOptions },
     async run({ positionals: [address = ""], options }) {
       const args = pick(options, parameters);
       const result = await withDrive(address, pick(options, addressOptions), (drive) =>
-        operation.run(drive, args, { progress() {} }),
+        withProgress((progress) =>
+          perform(operation, drive, args, { progress, consent: (danger) => askConsent(danger, options.yes === true) }),
+        ),
       );
       return operation.present(result, { args, view: pick(options, view), device: address.replace(/^\/dev\//, "") });
     },

@@ -1,9 +1,17 @@
 import { idCtrlPage } from "./id-ctrl.ts";
+import { logPages } from "./logs/index.ts";
+import { maintenancePages } from "./maintenance/index.ts";
+import { namespacePages } from "./namespaces/index.ts";
 import type { Page } from "./page.ts";
 import { smartLogPage } from "./smart-log.ts";
+import { zonePages } from "./zones/index.ts";
 
 /** Every page that `decode` takes. */
 export const PAGES: readonly Page[] = [
-  idCtrlPage, // Identify Controller
-  smartLogPage, // Log 02h
+  idCtrlPage,
+  smartLogPage,
+  ...namespacePages,
+  ...logPages,
+  ...maintenancePages,
+  ...zonePages,
 ];

@@ -1,6 +1,7 @@
 import type { AdminRequest } from "../../mi/admin-message.ts";
 import { AdminOpcode } from "../../nvme/commands.ts";
 import { Status } from "../../nvme/status.ts";
+import { AREAS, handlerIn } from "./areas.ts";
 import { getLogPage } from "./get-log.ts";
 import type { AdminHandler, AdminOutcome, Device } from "./handler.ts";
 import { identify } from "./identify.ts";
@@ -15,5 +16,8 @@ const HANDLERS: Record<number, AdminHandler> = {
 
 export async function runAdminCommand(request: AdminRequest, device: Device): Promise<AdminOutcome> {
   if (!device.model.controllers.some(({ id }) => id === request.controllerId)) return { status: Status.invalidField };
-  return HANDLERS[request.opcode]?.(request, device) ?? { status: Status.invalidOpcode };
+  const refusal = AREAS.map((area) => area.admit?.(request, device)).find((status) => status !== undefined);
+  if (refusal !== undefined) return { status: refusal };
+  const handler = HANDLERS[request.opcode] ?? handlerIn("commands", request.opcode);
+  return handler?.(request, device) ?? { status: Status.invalidOpcode };
 }

@@ -1,14 +1,8 @@
 import { DWORD } from "../../mi/admin-message.ts";
-import { LogId } from "../../nvme/commands.ts";
 import { Status } from "../../nvme/status.ts";
 import { padTo } from "../../wire/bytes.ts";
+import { handlerIn } from "./areas.ts";
 import type { AdminHandler } from "./handler.ts";
-import { smartLog } from "./smart-log.ts";
-
-/** Each returns its whole log. */
-const BY_LOG_ID: Record<number, AdminHandler> = {
-  [LogId.smart]: smartLog,
-};
 
 /** What Identify Controller's MDTS allows. */
 const MAX_LOG_TRANSFER = 128 * 1024;
@@ -16,7 +10,7 @@ const INDEX_OFFSET = 1 << 23;
 
 export const getLogPage: AdminHandler = async (request, device) => {
   const { cdw10, cdw11, cdw12, cdw13, cdw14 } = request;
-  const log = (await BY_LOG_ID[cdw10 & 0xff]?.(request, device)) ?? { status: Status.invalidLogPage };
+  const log = (await handlerIn("logs", cdw10 & 0xff)?.(request, device)) ?? { status: Status.invalidLogPage };
   if (!log.data) return log;
 
   const length = ((cdw11 & 0xffff) * 0x10000 + (cdw10 >>> 16) + 1) * DWORD;

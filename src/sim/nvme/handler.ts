@@ -1,4 +1,5 @@
 import type { AdminRequest } from "../../mi/admin-message.ts";
+import type { idCtrlLayout } from "../../nvme/pages/id-ctrl.ts";
 import type { Clock } from "../../wire/clock.ts";
 import type { SimSpdm } from "../spdm/index.ts";
 import type { DriveModel } from "./model.ts";
@@ -18,3 +19,17 @@ export interface AdminOutcome {
 }
 
 export type AdminHandler = (request: AdminRequest, device: Device) => AdminOutcome | Promise<AdminOutcome>;
+
+/** One area of the admin command set, with all that the drive says and does for it. */
+export interface Area {
+  /** By opcode. */
+  commands?: Record<number, AdminHandler>;
+  /** By CNS. */
+  identify?: Record<number, AdminHandler>;
+  /** By log id. Each returns its whole log. */
+  logs?: Record<number, AdminHandler>;
+  /** Its fields of Identify Controller. The areas' `oacs` and `lpa` bits are joined. */
+  controller?(device: Device): Parameters<typeof idCtrlLayout.encode>[0];
+  /** Runs before every command: catches up with the clock, and may refuse the command with a status. */
+  admit?(request: AdminRequest, device: Device): number | undefined;
+}

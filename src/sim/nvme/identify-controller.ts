@@ -1,4 +1,5 @@
 import { idCtrlLayout } from "../../nvme/pages/id-ctrl.ts";
+import { AREAS } from "./areas.ts";
 import type { AdminHandler } from "./handler.ts";
 import { kelvins } from "./model.ts";
 
@@ -20,7 +21,9 @@ const POWER_STATES = [
   { max_power: 500, "non-operational_state": 1, entry_lat: 5000, exit_lat: 10_000, read_tput: 2, write_tput: 2 },
 ];
 
-export const identifyController: AdminHandler = ({ controllerId }, { model }) => {
+export const identifyController: AdminHandler = ({ controllerId }, device) => {
+  const { model } = device;
+  const parts = AREAS.map((area) => area.controller?.(device) ?? {});
   const { identity, namespaces, spdmOver } = model;
   const allocated = namespaces.reduce((sum, { blocks, blockSize }) => sum + blocks * BigInt(blockSize), 0n);
   const data = idCtrlLayout.encode({
@@ -37,9 +40,7 @@ export const identifyController: AdminHandler = ({ controllerId }, { model }) =>
     fguid: identity.uuid,
     nvmsr: STORAGE_DEVICE,
     mec: ENDPOINT_ON_TWO_WIRE_PORT,
-    oacs: spdmOver.storage ? SECURITY_COMMANDS : 0,
     frmw: ONE_FIRMWARE_SLOT,
-    lpa: LOG_OFFSETS,
     npss: POWER_STATES.length - 1,
     wctemp: kelvins(model.warningTemperatureC),
     cctemp: kelvins(model.criticalTemperatureC),
@@ -50,6 +51,9 @@ export const identifyController: AdminHandler = ({ controllerId }, { model }) =>
     nn: MAX_NAMESPACES,
     subnqn: `nqn.2025-01.example.sideband:${identity.serial}`,
     psds: POWER_STATES,
+    ...Object.fromEntries(parts.flatMap(Object.entries)),
+    oacs: parts.reduce((bits, { oacs = 0 }) => bits | oacs, spdmOver.storage ? SECURITY_COMMANDS : 0),
+    lpa: parts.reduce((bits, { lpa = 0 }) => bits | lpa, LOG_OFFSETS),
   });
   return { data };
 };

@@ -1,4 +1,7 @@
 import type { smartLogLayout } from "../../nvme/pages/smart-log.ts";
+import type { FeatureState } from "./features/state.ts";
+import type { LogState } from "./logs/state.ts";
+import type { MaintenanceState } from "./maintenance/state.ts";
 
 export interface SimNamespace {
   id: number;
@@ -24,6 +27,9 @@ export interface DriveModel {
   changeFlags: number;
   controllers: { id: number }[];
   namespaces: SimNamespace[];
+  logs: LogState;
+  maintenance: MaintenanceState;
+  features: FeatureState;
   /** Where it answers SPDM. */
   spdmOver: { storage: boolean; mctp: boolean };
 }

@@ -1,8 +1,8 @@
-import { ALL_NAMESPACES } from "../../nvme/commands.ts";
-import { smartLogLayout } from "../../nvme/pages/smart-log.ts";
-import { Status } from "../../nvme/status.ts";
-import type { AdminHandler } from "./handler.ts";
-import { criticalWarningOf, kelvins, percentageUsedOf } from "./model.ts";
+import { ALL_NAMESPACES } from "../../../nvme/commands.ts";
+import { smartLogLayout } from "../../../nvme/pages/smart-log.ts";
+import { Status } from "../../../nvme/status.ts";
+import type { AdminHandler } from "../handler.ts";
+import { criticalWarningOf, kelvins, percentageUsedOf } from "../model.ts";
 
 export const smartLog: AdminHandler = ({ nsid }, { model }) => {
   if (nsid !== 0 && nsid !== ALL_NAMESPACES) return { status: Status.invalidField };

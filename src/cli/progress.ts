@@ -1,0 +1,19 @@
+import type { Progress } from "../drive/operation.ts";
+import { printable } from "../wire/text.ts";
+
+const CLEAR_LINE = "\r\x1b[K";
+
+/** Keeps one line of a terminal up to date while `work` runs. Elsewhere it prints nothing. */
+export async function withProgress<T>(work: (show: (progress: Progress) => void) => Promise<T>): Promise<T> {
+  let shown = "";
+  try {
+    return await work(({ step, fraction }) => {
+      const line = printable(fraction === undefined ? step : `${step}: ${Math.floor(100 * fraction)}%`);
+      if (!process.stderr.isTTY || line === shown) return;
+      process.stderr.write(CLEAR_LINE + line);
+      shown = line;
+    });
+  } finally {
+    if (shown) process.stderr.write(CLEAR_LINE);
+  }
+}

@@ -1,0 +1,3 @@
+import type { Area } from "../handler.ts";
+
+export const featureArea: Area = {};

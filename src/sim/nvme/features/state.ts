@@ -1,0 +1,5 @@
+export type FeatureState = object;
+
+export function initialFeatureState(): FeatureState {
+  return {};
+}

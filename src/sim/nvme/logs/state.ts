@@ -1,0 +1,5 @@
+export type LogState = object;
+
+export function initialLogState(): LogState {
+  return {};
+}

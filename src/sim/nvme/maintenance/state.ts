@@ -1,0 +1,5 @@
+export type MaintenanceState = object;
+
+export function initialMaintenanceState(): MaintenanceState {
+  return {};
+}
