@@ -2,6 +2,7 @@ import type { Drive } from "../drive/drive.ts";
 import { openDrive } from "../drive/open.ts";
 import { type Arguments, integer, optional, string } from "../drive/parameters.ts";
 import { LONGEST_WAIT_MS } from "../wire/clock.ts";
+import { InputError } from "../wire/errors.ts";
 import type { Positional } from "./command.ts";
 
 export const ADDRESS: Positional = { name: "ADDRESS", help: "the drive, such as mctp:1,9, /dev/nvme0 or sim:" };
@@ -15,15 +16,33 @@ export const addressOptions = {
   pcap: optional(string({ help: "record the conversation in this file" }, "FILE")),
 };
 
+type AddressOptions = Arguments<typeof addressOptions> & { retries?: number };
+
 export async function withDrive<T>(
   address: string,
-  { timeout, pcap }: Arguments<typeof addressOptions>,
+  { timeout, pcap, retries }: AddressOptions,
   use: (drive: Drive) => Promise<T>,
 ): Promise<T> {
-  const drive = await openDrive(address, { timeoutMs: timeout, pcap });
+  const drive = await openDrive(address, { timeoutMs: timeout, pcap, retries });
   try {
     return await use(drive);
   } finally {
     await drive.close();
   }
+}
+
+/** Has them all open at once. */
+export async function withDrives<T>(
+  addresses: readonly string[],
+  options: AddressOptions,
+  use: (drives: Drive[]) => Promise<T>,
+): Promise<T> {
+  requireOneCapture(addresses, options);
+  const [first, ...rest] = addresses;
+  if (first === undefined) return use([]);
+  return withDrive(first, options, (drive) => withDrives(rest, options, (others) => use([drive, ...others])));
+}
+
+export function requireOneCapture(addresses: readonly string[], { pcap }: AddressOptions): void {
+  if (pcap !== undefined && addresses.length > 1) throw new InputError("bad-argument", "--pcap takes one drive");
 }

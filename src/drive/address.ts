@@ -16,6 +16,7 @@ export type Address =
   | ({ kind: "mctp-serial"; path: string } & OnMctp)
   | ({ kind: "mctp-tcp" } & HostPort & OnMctp)
   | { kind: "device"; path: string }
+  | { kind: "spdk"; socket: string; controller: string }
   | ({ kind: "spdm-emu" } & HostPort)
   | { kind: "sim"; profile: string };
 
@@ -24,6 +25,7 @@ export const ADDRESS_FORMS = {
   "mctp-serial": "mctp-serial:PATH,EID[:CTRL]",
   "mctp-tcp": "mctp-tcp:HOST:PORT,EID[:CTRL]",
   device: "/dev/nvmeN",
+  spdk: "spdk:SOCKET,CONTROLLER",
   "spdm-emu": "spdm-emu:HOST:PORT",
   sim: "sim:[PROFILE]",
 } as const satisfies Record<Address["kind"], string>;
@@ -53,6 +55,11 @@ export function parseAddress(text: string): Address {
     case "mctp-tcp": {
       const { link, ...endpoint } = splitEndpoint(rest, wrong);
       return { kind: scheme, ...splitHostPort(link, 1, wrong), ...endpoint };
+    }
+    case "spdk": {
+      const [, socket, controller] = /^(.+),([^,]+)$/s.exec(rest) ?? [];
+      if (socket === undefined || controller === undefined) return wrong("it needs a socket, a comma and a controller");
+      return { kind: scheme, socket, controller };
     }
     case "spdm-emu":
       return { kind: scheme, ...splitHostPort(rest, 1, wrong) };

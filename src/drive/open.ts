@@ -48,6 +48,10 @@ function settingsOf({ clock = systemClock, timeoutMs, retries = DEFAULT_RETRIES 
 async function openPorts(address: Address, settings: DriveSettings, capture?: CaptureFile): Promise<Ports> {
   const onMctp = (endpoint: MctpEndpoint, controller?: number): Ports =>
     mctpPorts(capture ? capturing(endpoint, capture) : endpoint, controller, settings);
+  const inBand = (channel: AdminChannel): Ports => ({
+    admin: async () => retryingChannel(capture ? capturingChannel(channel, capture) : channel, settings),
+    close: () => channel.close(),
+  });
 
   switch (address.kind) {
     case "mctp": {
@@ -69,8 +73,11 @@ async function openPorts(address: Address, settings: DriveSettings, capture?: Ca
     case "device": {
       const { openIoctlChannel } = await import("../nvme/ioctl.ts");
       const channel = await openIoctlChannel(address.path, settings);
-      const admin = retryingChannel(capture ? capturingChannel(channel, capture) : channel, settings);
-      return { admin: async () => admin, io: channel, close: () => channel.close() };
+      return { ...inBand(channel), io: channel };
+    }
+    case "spdk": {
+      const { spdkChannel } = await import("../nvme/spdk.ts");
+      return inBand(spdkChannel(address.socket, address.controller, settings));
     }
     case "spdm-emu": {
       const { openEmulatorBinding } = await import("../spdm/bindings/emulator.ts");

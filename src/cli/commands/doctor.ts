@@ -1,0 +1,19 @@
+import { diagnose } from "../../drive/doctor.ts";
+import { table } from "../../wire/table.ts";
+import { defineCommand } from "../command.ts";
+
+export const command = defineCommand({
+  name: "doctor",
+  summary: "Show which back ends work on this host, and what to do about the others",
+  example: "",
+  positionals: [],
+  options: {},
+  async run() {
+    const backEnds = diagnose();
+    const rows = backEnds.flatMap(({ backEnd, works, detail, advice }) => [
+      [backEnd, works ? "works" : "no", detail],
+      ...(advice ? [["", "", advice]] : []),
+    ]);
+    return { json: () => ({ backEnds }), text: () => table(rows) };
+  },
+});
