@@ -5,8 +5,7 @@ import { MiOpcode } from "./message.ts";
 
 export const subsystemHealthLayout = layout("NVM Subsystem Health", 8, {
   nss: u8(0),
-  // Only nvme-cli's headers give bit 0 this meaning. Elsewhere it is reserved, and so zero.
-  nrdy: flag(u8(0), 0),
+  // Bits 1:0 are left unread: one header calls them Not Ready and Drive Ready, but ready drives leave both clear.
   p1la: flag(u8(0), 2),
   p0la: flag(u8(0), 3),
   rnr: flag(u8(0), 4),
@@ -26,7 +25,7 @@ export const Ctemp = { hottest: 0x7f, noData: 0x80, sensorFailed: 0x81, coldest:
 /** Drives leave the bits above these clear, which would read as warnings once inverted. */
 export const WARNING_BITS = 0x3f;
 
-export type MissingTemperature = "not-ready" | "no-data" | "sensor-failed" | "reserved-value";
+export type MissingTemperature = "no-data" | "sensor-failed" | "reserved-value";
 
 export interface SubsystemHealth {
   temperatureC: number | null;
@@ -35,7 +34,6 @@ export interface SubsystemHealth {
   percentageUsed: number;
   /** As in the SMART log: a set bit is a warning. */
   criticalWarning: number;
-  ready: boolean;
   functional: boolean;
   resetRequired: boolean;
   /** For PCIe ports 0 and 1. */
@@ -56,15 +54,14 @@ export function pollSubsystemHealth(mi: MiEndpoint, { clear = false } = {}): Pro
 }
 
 function interpret(bytes: Uint8Array): SubsystemHealth {
-  const { nrdy, p0la, p1la, rnr, df, ...raw } = subsystemHealthLayout.decode(bytes);
-  const temperatureMissing = nrdy ? "not-ready" : whyMissing(raw.ctemp);
+  const { p0la, p1la, rnr, df, ...raw } = subsystemHealthLayout.decode(bytes);
+  const temperatureMissing = whyMissing(raw.ctemp);
   const celsius = raw.ctemp > Ctemp.hottest ? raw.ctemp - 0x100 : raw.ctemp;
   return {
     temperatureC: temperatureMissing === null ? celsius : null,
     temperatureMissing,
     percentageUsed: raw.pdlu,
     criticalWarning: ~raw.sw & WARNING_BITS,
-    ready: !nrdy,
     functional: df,
     resetRequired: !rnr,
     linkActive: [p0la, p1la],

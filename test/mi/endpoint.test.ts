@@ -202,7 +202,7 @@ describe("the health poll", () => {
 
   test.each([
     ["38ff9003", { temperatureC: null, temperatureMissing: "reserved-value", criticalWarning: 0 }],
-    ["39ff2903", { temperatureC: null, temperatureMissing: "not-ready", ready: false }],
+    ["39ff2903", { temperatureC: 41, temperatureMissing: null }],
     ["00362903", { functional: false, resetRequired: true, criticalWarning: 0x09 }],
   ])("the bytes %s are not taken for a healthy reading", async (bytes, expected) => {
     expect(await (await rig({}, withBody(`00000000 ${bytes} 00000000`))).poll()).toMatchObject(expected);

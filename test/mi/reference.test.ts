@@ -184,7 +184,6 @@ describeShared("the exchanges of an independent endpoint", () => {
       temperatureC,
       criticalWarning,
       percentageUsed: 38,
-      ready: true,
       functional: true,
       resetRequired: false,
       linkActive: [true, false],
