@@ -1,4 +1,4 @@
-import { open, realpath, stat } from "node:fs/promises";
+import { open, readFile, realpath, stat } from "node:fs/promises";
 import { basename } from "node:path";
 import { errnoOf, InputError, messageOf, TransportError } from "../wire/errors.ts";
 import { loadAddon, type Passthrough, type PassthroughCompletion } from "./addon.ts";
@@ -7,13 +7,17 @@ import { loadAddon, type Passthrough, type PassthroughCompletion } from "./addon
 export interface NvmeDevice {
   /** Undefined for a controller. */
   readonly namespaceId: number | undefined;
+  /** How long the kernel lets a command run when it is given no limit. */
+  readonly defaultTimeoutMs: { admin: number; io: number };
   passthrough(command: Passthrough): Promise<PassthroughCompletion>;
+  /** Safe while a command runs: the addon gives each ioctl its own copy of the descriptor. */
   close(): Promise<void>;
 }
 
 const CONTROLLER = /^nvme\d+$/;
 /** Not a partition: a command sent to one would act on the whole namespace. */
 const NAMESPACE = /^(nvme|ng)\d+n\d+$/;
+const STOCK_TIMEOUT_S = { admin: 60, io: 30 };
 
 export async function openNvmeDevice(path: string): Promise<NvmeDevice> {
   // Asked before opening, because opening alone acts on some devices, such as a watchdog.
@@ -28,6 +32,10 @@ export async function openNvmeDevice(path: string): Promise<NvmeDevice> {
   try {
     return {
       namespaceId: NAMESPACE.test(name) ? await addon.nvmeNamespaceId(file.fd) : undefined,
+      defaultTimeoutMs: {
+        admin: await driverTimeoutMs("admin_timeout", STOCK_TIMEOUT_S.admin),
+        io: await driverTimeoutMs("io_timeout", STOCK_TIMEOUT_S.io),
+      },
       passthrough: (command) => addon.nvmePassthrough(file.fd, command),
       close: () => file.close(),
     };
@@ -35,6 +43,11 @@ export async function openNvmeDevice(path: string): Promise<NvmeDevice> {
     await file.close();
     return failToOpen(path, cause);
   }
+}
+
+async function driverTimeoutMs(parameter: string, stockSeconds: number): Promise<number> {
+  const text = await readFile(`/sys/module/nvme_core/parameters/${parameter}`, "utf8").catch(() => "");
+  return (Number(text) || stockSeconds) * 1000;
 }
 
 /** The kernel's name for a device node, whatever the node or a link to it is called. Empty for anything else. */

@@ -10,12 +10,13 @@ const READ = { name: "Read It", opcode: 0x02, length: 16 };
 async function setUp({ mdts, ...options } = {}) {
   const device = {
     sent: [],
+    defaultTimeoutMs: { admin: 60_000, io: 30_000 },
     outcome: () => ({}),
     close: async () => {},
     async passthrough(command) {
       device.sent.push(command);
       const data = command.data.map((_, index) => (index === 77 ? (mdts ?? index) : index));
-      return { status: 0, result: 1n << 40n, data, ...device.outcome() };
+      return { status: 0, result: 1n << 40n, data, ...(await device.outcome()) };
     },
   };
   const channel = await openIoctlChannel("/dev/nvme7", { ...options, openDevice: async () => device });
@@ -40,12 +41,29 @@ test("data for the drive is sent and not echoed", async () => {
 test.each([
   [undefined, undefined, undefined],
   [undefined, 600_000, 600_000],
-  [250, 600_000, 250],
-  [0, undefined, 1],
+  [250, 600_000, 600_000],
+  [250, undefined, undefined],
+  [undefined, 59_000, undefined],
+  [90_000, undefined, 90_000],
 ])("a user's time-out of %s and a command's of %s give the kernel %s", async (user, own, expected) => {
   const { device, channel } = await setUp({ timeoutMs: user });
   await channel.submit({ ...READ, timeoutMs: own });
   expect(device.sent[0].timeoutMs).toBe(expected);
+});
+
+test("a time-out ends our wait, and nothing more is sent until the kernel has ended that command", async () => {
+  const { device, channel } = await setUp({ timeoutMs: 1 });
+  const kernel = {};
+  device.outcome = () => new Promise((_, reject) => Object.assign(kernel, { reject }));
+  await expect(channel.submit(READ)).rejects.toMatchObject({ code: "timeout" });
+  await expect(channel.submit(READ)).rejects.toMatchObject({ code: "unreachable" });
+  await channel.close();
+  await expect(setUp({ timeoutMs: 1 })).rejects.toMatchObject({ code: "unreachable" });
+
+  kernel.reject(new Error("EINTR"));
+  const reopened = await setUp();
+  expect((await reopened.channel.submit(READ)).data).toHaveLength(16);
+  expect(device.sent).toHaveLength(1);
 });
 
 test.each([
