@@ -5,7 +5,7 @@ import { MiOpcode } from "./message.ts";
 
 export const subsystemHealthLayout = layout("NVM Subsystem Health", 8, {
   nss: u8(0),
-  // Bits 1:0 are left unread: one header calls them Not Ready and Drive Ready, but ready drives leave both clear.
+  // Bits 1:0 are left unread: one header calls them Not Ready and Drive Ready, but nvme-mi-dev sets neither.
   p1la: flag(u8(0), 2),
   p0la: flag(u8(0), 3),
   rnr: flag(u8(0), 4),
