@@ -20,7 +20,7 @@ export interface Behaviour {
   /** The longest message in one piece, either way, from 1.2 on. */
   dataTransferSize: number;
   chunking: boolean;
-  /** The most of a chain that one CERTIFICATE holds. */
+  /** The most of a chain that one CERTIFICATE holds. libspdm refuses a short portion from a responder that chunks. */
   portionSize: number;
   /** Whether chains leave the root out. */
   rootless: boolean;
@@ -42,7 +42,7 @@ export const USUAL_BEHAVIOUR: Behaviour = {
   ctExponent: 18,
   dataTransferSize: 4096,
   chunking: true,
-  portionSize: 1024,
+  portionSize: 0xffff,
   rootless: false,
   slots: [0],
   littleEndianSignatures: false,
