@@ -7,7 +7,16 @@ import { Writer } from "../wire/writer.ts";
 
 /** The header's NMIMT field. */
 export const MiMessageType = { control: 0, command: 1, admin: 2, pcie: 4, event: 5 } as const;
-export const MiOpcode = { readDataStructure: 0x00, subsystemHealthPoll: 0x01 } as const;
+export const MiOpcode = {
+  readDataStructure: 0x00,
+  subsystemHealthPoll: 0x01,
+  controllerHealthPoll: 0x02,
+  configurationSet: 0x03,
+  configurationGet: 0x04,
+  vpdRead: 0x05,
+  reset: 0x07,
+  shutdown: 0x0c,
+} as const;
 
 export type CommandSlot = 0 | 1;
 

@@ -4,6 +4,7 @@ import type { Fault } from "./faults.ts";
 import { answerControl } from "./mctp-control.ts";
 import { answerMi } from "./mi/endpoint.ts";
 import type { Executed, RecordingDevice } from "./mi/handler.ts";
+import { initialEndpointState } from "./mi/state.ts";
 import type { DriveModel } from "./nvme/model.ts";
 import type { SimSpdm } from "./spdm/index.ts";
 
@@ -21,6 +22,7 @@ export class SimDrive implements RecordingDevice {
   readonly eid: number;
   readonly clock: Clock;
   readonly model: DriveModel;
+  readonly endpoint = initialEndpointState();
   /** The latest commands that it ran, oldest first, whether or not their replies arrived. */
   readonly executed: Executed[] = [];
   readonly #createSpdm: () => Promise<SimSpdm>;

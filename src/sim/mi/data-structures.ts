@@ -13,9 +13,9 @@ import { controllerIdsFrom, type DriveModel } from "../nvme/model.ts";
 import type { MiHandler } from "./handler.ts";
 
 /** Port 0 is PCIe at 16 GT/s on four lanes. Port 1 is SMBus at up to 400 kHz, and has the management endpoint. */
-const PORTS = [
+export const PORTS = [
   { portt: PortType.pcie, pcie: { mps: 2, sls: 0x0f, cls: 4, mlw: 4, nlw: 4 } },
-  { portt: PortType.twoWire, mmctptus: 64, smb: { mme_addr: 0x1d, mme_freq: 2 } },
+  { portt: PortType.twoWire, mmctptus: 250, smb: { mme_addr: 0x1d, mme_freq: 2 } },
 ];
 const ROUTING_ID_VALID = 0x01;
 

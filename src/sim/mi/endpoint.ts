@@ -1,15 +1,14 @@
-import { commandLayout, decodeMessage, type MiMessage, MiMessageType, MiOpcode } from "../../mi/message.ts";
+import { commandLayout, decodeMessage, type MiMessage, MiMessageType } from "../../mi/message.ts";
 import { MiStatus } from "../../mi/status.ts";
 import { SidebandError } from "../../wire/errors.ts";
 import { answerAdmin } from "./admin-tunnel.ts";
-import { readDataStructure } from "./data-structures.ts";
-import type { MiHandler, RecordingDevice } from "./handler.ts";
+import { COMMANDS } from "./commands.ts";
+import type { MessageHandler, RecordingDevice } from "./handler.ts";
 import { respond } from "./respond.ts";
-import { subsystemHealthPoll } from "./subsystem-health.ts";
 
-const COMMANDS: Record<number, MiHandler> = {
-  [MiOpcode.readDataStructure]: readDataStructure,
-  [MiOpcode.subsystemHealthPoll]: subsystemHealthPoll,
+const MESSAGE_TYPES: Record<number, MessageHandler> = {
+  [MiMessageType.command]: answerCommand,
+  [MiMessageType.admin]: answerAdmin,
 };
 
 /** Undefined for what an endpoint drops in silence: another protocol, a damaged message, or a response. */
@@ -26,22 +25,16 @@ export function readMiRequest(message: Uint8Array): MiMessage | undefined {
 export async function answerMi(message: Uint8Array, device: RecordingDevice): Promise<Uint8Array | undefined> {
   const request = readMiRequest(message);
   if (!request) return undefined;
-  switch (request.type) {
-    case MiMessageType.command:
-      return answerCommand(request, device);
-    case MiMessageType.admin:
-      return answerAdmin(request, device);
-    default:
-      return respond(request, { status: MiStatus.invalidOpcode });
-  }
+  const handler = MESSAGE_TYPES[request.type];
+  return handler ? handler(request, device) : respond(request, { status: MiStatus.invalidOpcode });
 }
 
-function answerCommand(request: MiMessage, device: RecordingDevice): Uint8Array {
+async function answerCommand(request: MiMessage, device: RecordingDevice): Promise<Uint8Array> {
   if (request.body.length < commandLayout.size) return respond(request, { status: MiStatus.invalidCommandSize });
   const command = commandLayout.decode(request.body);
   const handler = COMMANDS[command.opcode];
   if (!handler) return respond(request, { status: MiStatus.invalidOpcode });
-  const outcome = handler({ ...command, data: request.body.subarray(commandLayout.size) }, device);
+  const outcome = await handler({ ...command, data: request.body.subarray(commandLayout.size) }, device);
   device.record({ set: "mi", ...command, status: outcome.status ?? MiStatus.success });
   return respond(request, outcome);
 }
