@@ -111,7 +111,11 @@ export function badPortion(kind: "empty" | "oversized" | "growing" | "corrupt", 
     const spoil = {
       empty: () => ({ portion: NO_BYTES, remainder: remainder + portion.length }),
       oversized: () => ({ portion: padTo(portion, Math.min(decodeGetCertificate(request, version).size + 1, 0xffff)) }),
-      growing: () => ({ remainder: Math.min(remainder + ++growth, 0xffff) }),
+      // Half a portion, so that there is always a second reply to disagree with the first.
+      growing: () => {
+        const half = portion.subarray(0, Math.ceil(portion.length / 2));
+        return { portion: half, remainder: Math.min(remainder + portion.length - half.length + ++growth, 0xffff) };
+      },
       corrupt: () => ({ portion: flipLastBit(portion) }),
     };
     return encodeCertificate(version, { ...honest, ...spoil[kind]() });
