@@ -1,5 +1,4 @@
 import { randomBytes } from "node:crypto";
-import { digest } from "../spdm/algorithms.ts";
 import type { Exchange, SpdmBinding } from "../spdm/binding.ts";
 import { SpdmError, SpdmResponseError } from "../spdm/errors.ts";
 import { Capability, hasCapability, measurementSupport } from "../spdm/messages/capabilities.ts";
@@ -10,10 +9,10 @@ import { challenge } from "../spdm/requester/challenge.ts";
 import type { Capable, Connection, Link } from "../spdm/requester/link.ts";
 import { getSignedMeasurements } from "../spdm/requester/measurements.ts";
 import { getCapabilities, getVersion, negotiateAlgorithms } from "../spdm/requester/negotiate.ts";
-import { equalBytes } from "../wire/bytes.ts";
 import type { Clock } from "../wire/clock.ts";
 import { InputError, isLostReply, MalformedError } from "../wire/errors.ts";
 import type { Evidence } from "./evidence.ts";
+import { judge } from "./judge.ts";
 
 const MAX_TRIES = 3;
 
@@ -28,13 +27,13 @@ export interface CollectOptions {
   random?: ((length: number) => Uint8Array) | undefined;
 }
 
-/** Gathers a chain and signed measurements. It judges nothing: a bad signature is evidence too. */
+/** Gathers a chain and signed measurements. It gives no verdict: a signature that stays bad is evidence too. */
 export async function collectEvidence(binding: SpdmBinding, options: CollectOptions): Promise<Evidence> {
   const { nonce, clock, timeoutMs, random = randomBytes } = options;
   if (nonce.length !== NONCE_SIZE) {
     throw new InputError("bad-nonce", `a nonce must have ${NONCE_SIZE} bytes, but this one has ${nonce.length}`);
   }
-  return withRestarts(async (isLastTry) => {
+  return withRestarts(binding.label, async () => {
     const exchanges: Exchange[] = [];
     const link: Link = { binding, clock, timeoutMs, random, record: (exchange) => exchanges.push(exchange) };
 
@@ -43,12 +42,7 @@ export async function collectEvidence(binding: SpdmBinding, options: CollectOpti
     const connection = await negotiateAlgorithms(link, peer);
 
     const signer = chooseSlot(binding.label, connection, await getDigests(link, connection), options.slot);
-    const chain = await getChain(link, connection, signer.slot);
-    // The bus may have damaged it. If it is wrong every time, that is for the judge to see.
-    if (!isLastTry && !equalBytes(digest(connection.hash, chain), signer.digest)) {
-      throw new MalformedError(`${binding.label}: the certificate chain does not match its digest`);
-    }
-
+    await getChain(link, connection, signer.slot);
     if (hasCapability(peer.responder.flags, Capability.challenge) && allows(signer, KeyUsage.challenge)) {
       await challenge(link, connection, signer.slot);
     }
@@ -57,16 +51,28 @@ export async function collectEvidence(binding: SpdmBinding, options: CollectOpti
   });
 }
 
-/** After a lost reply the two sides' transcripts may differ, so the whole conversation starts again. */
-async function withRestarts<T>(work: (isLastTry: boolean) => Promise<T>): Promise<T> {
+/** After a lost or damaged reply the two sides' transcripts may differ, so the whole conversation starts again. */
+async function withRestarts(label: string, converse: () => Promise<Evidence>): Promise<Evidence> {
+  let damaged = 0;
   for (let tries = 1; ; tries++) {
     try {
-      return await work(tries === MAX_TRIES);
+      const evidence = await converse();
+      // The bus may have done it. If it is wrong every time, that is for the judge to see.
+      if (agreesWithItself(evidence) || ++damaged === MAX_TRIES) return evidence;
+      throw new MalformedError(`${label}: the drive's replies do not match their signatures or digests`, {
+        hint: "Other replies were lost, so check the link to the drive and try again.",
+      });
     } catch (error) {
       const mayHelp = isLostReply(error) || (error instanceof SpdmResponseError && error.needsRestart);
       if (!mayHelp || tries === MAX_TRIES) throw error;
     }
   }
+}
+
+/** SPDM has no checksum, so damage shows only in its signatures and digests. Anchors and dates play no part. */
+function agreesWithItself(evidence: Evidence): boolean {
+  const { measurements, reasons } = judge(evidence, { trust: { anchors: [] }, at: new Date(0) });
+  return measurements.length > 0 && !reasons.some(({ code }) => code === "chain-digest");
 }
 
 function requireAttestable(label: string, { responder: { flags } }: Capable): void {

@@ -131,7 +131,7 @@ class Connection {
       const agreed = versionName(this.#negotiated.version);
       throw new MalformedError(`${codeName(code)} is of SPDM ${versionName(version)}, not ${agreed}`);
     }
-    this.#transcript.beginRequest(code);
+    if (!refused) this.#transcript.beginRequest(code);
     if (refused) this.#transcript.clearMeasurements();
     else if (code === Code.GET_DIGESTS) this.#digests(exchange);
     else if (code === Code.GET_CERTIFICATE) this.#certificate(exchange);

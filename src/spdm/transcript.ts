@@ -31,7 +31,7 @@ export class Transcript<Reading> {
     this.#vca = vca;
   }
 
-  /** Call it for every request, before adding anything of that exchange. */
+  /** Call it for every request that was not refused, before adding anything of that exchange. */
   beginRequest(code: number): void {
     if (code !== Code.GET_MEASUREMENTS) this.clearMeasurements();
     if (code === Code.GET_DIGESTS || (!this.#authenticated && SKIPS_CHALLENGE.has(code))) {

@@ -1,13 +1,18 @@
 import { collectEvidence } from "../../src/attest/collect.ts";
+import { decodePcap } from "../../src/attest/formats/pcap.ts";
+import { judge } from "../../src/attest/judge.ts";
+import { trustStoreOf } from "../../src/attest/trust-store.ts";
+import { encodePacket } from "../../src/mctp/packet.ts";
 import { NvmeStatusError, Status } from "../../src/nvme/status.ts";
 import { badPortion, badSignature, busy, lostReply, notReady, padding, refusal } from "../../src/sim/spdm/faults.ts";
-import { createSimSpdm } from "../../src/sim/spdm/index.ts";
+import { createSimSpdm, defaultSimVendor } from "../../src/sim/spdm/index.ts";
 import { mctpBinding } from "../../src/spdm/bindings/mctp.ts";
 import { openStorageBinding } from "../../src/spdm/bindings/storage.ts";
 import { ErrorCode } from "../../src/spdm/messages/error.ts";
 import { Code, VERSIONS, Version } from "../../src/spdm/messages/header.ts";
-import { fromHex, toHex } from "../../src/wire/bytes.ts";
+import { concat, fromHex, toHex } from "../../src/wire/bytes.ts";
 import { TransportError } from "../../src/wire/errors.ts";
+import { pcapHeader, pcapRecord } from "../../src/wire/pcap.ts";
 import { signaturesIn } from "../spdm/replay.ts";
 import { FakeClock } from "../support/fake-clock.ts";
 
@@ -70,6 +75,11 @@ function expectSigned({ exchanges }, indices = [1, 2, 3, 4]) {
 
 const codesOf = ({ exchanges }) => exchanges.map(({ request }) => request[1]);
 const tries = (sent) => sent.filter((code) => code === Code.GET_VERSION).length;
+
+async function verdictOn(evidence) {
+  const trust = trustStoreOf([(await defaultSimVendor()).rootDer]);
+  return judge(evidence, { trust, at: new Date(), nonce: { value: nonce, chosenByJudge: true } });
+}
 
 describe("a drive that behaves", () => {
   test.each(VERSIONS)("signs its measurements at version byte %i, in seven exchanges", async (version) => {
@@ -163,6 +173,48 @@ describe("detours", () => {
     expect(signaturesIn(exchanges).map(({ holds }) => holds)).toEqual([false, false]);
     expect(codesOf(await collect({ faults: [badPortion("corrupt")] })).at(-1)).toBe(Code.GET_MEASUREMENTS);
   });
+});
+
+describe("one wrong bit on the bus is no accusation", () => {
+  const flipOnce = (code, offset, skip = 0) => {
+    let seen = 0;
+    return editing(code, (response) => {
+      if (seen++ === skip) response[offset] ^= 1;
+    });
+  };
+
+  test.each([
+    ["CAPABILITIES", () => ({ faults: [flipOnce(Code.CAPABILITIES, 5)] })],
+    ["CHALLENGE_AUTH", () => ({ faults: [flipOnce(Code.CHALLENGE_AUTH, 60)] })],
+    ["MEASUREMENTS", () => ({ faults: [flipOnce(Code.MEASUREMENTS, 20)] })],
+    ["a probe for an index", () => ({ allMeasurements: false, faults: [flipOnce(Code.MEASUREMENTS, 20, 1)] })],
+    ["the second DIGESTS", () => ({ allMeasurements: false, faults: [flipOnce(Code.DIGESTS, 9, 1)] })],
+  ])("in %s", async (_, drive) => {
+    const sent = [];
+    expect((await verdictOn(await collect(drive(), { sent }))).verdict).toBe("authentic");
+    expect(tries(sent)).toBe(2);
+  });
+
+  test("even on the last try", async () => {
+    const faults = [lostReply({ on: Code.GET_DIGESTS, times: 2 }), badPortion("corrupt", { times: 1 })];
+    await expect(collect({ faults })).rejects.toMatchObject({ code: "malformed", exitStatus: 3 });
+  });
+
+  test("but a signature that is wrong every time is untrusted", async () => {
+    expect((await verdictOn(await collect({ faults: [badSignature()] }))).verdict).toBe("untrusted");
+  });
+
+  test("and a counterfeit is asked only once", async () => {
+    const sent = [];
+    expect((await verdictOn(await collect({ kind: "counterfeit" }, { sent }))).verdict).toBe("untrusted");
+    expect(tries(sent)).toBe(1);
+  });
+});
+
+test("a refused request leaves the challenge's transcript as it was", async () => {
+  const { exchanges } = await collect({ versions: [Version.v12] });
+  const refused = { request: fromHex("12e00009"), response: fromHex("127f0100") };
+  expect((await verdictOn({ exchanges: exchanges.toSpliced(-2, 0, refused) })).verdict).toBe("authentic");
 });
 
 describe("a drive that cannot be attested", () => {
@@ -262,6 +314,32 @@ describe("Security Send and Receive", () => {
     expectSigned(evidence);
     expect(commands.filter(({ data }) => data?.[1] === Code.GET_VERSION)).toHaveLength(1);
     expect(commands.filter(({ length }) => length !== undefined && (length < 32 || length % 4 !== 0))).toEqual([]);
+  });
+
+  test.each([
+    ["in its record", { versions: [Version.v11], rawSize: 2000 }],
+    ["in its signature", { versions: [Version.v10], rawSize: 1320 }],
+    ["without Pending Info", { versions: [Version.v11], rawSize: 2000, pendingInfo: false }],
+    ["and refused by the drive", { chunking: false, rawSize: 2000 }],
+  ])("a reply with all measurements that is too long, %s, gives way to one index at a time", async (_, drive) => {
+    const frames = [];
+    const capture = (message) => {
+      const packet = { source: 8, destination: 9, start: true, end: true, sequence: 0, tagOwner: true, tag: 0 };
+      frames.push(pcapRecord(0, encodePacket({ ...packet, payload: concat(Uint8Array.of(5), message) })));
+    };
+    const tap = {
+      layer: "transfer",
+      respond(request, next) {
+        const response = next(request);
+        capture(request);
+        capture(response.subarray(0, 4096));
+        return response;
+      },
+    };
+    const { evidence } = await collectOver({ ...drive, faults: [tap] });
+    expectSigned(evidence);
+    expect((await verdictOn(evidence)).verdict).toBe("authentic");
+    expect((await verdictOn(decodePcap(concat(pcapHeader(291), ...frames)))).verdict).toBe("authentic");
   });
 
   test("a protocol list that is longer than the first read is read whole", async () => {

@@ -6,12 +6,18 @@ import { decodeMessage, MiMessageType } from "../../mi/message.ts";
 import { MiStatus } from "../../mi/status.ts";
 import { AdminOpcode } from "../../nvme/commands.ts";
 import type { Exchange } from "../../spdm/binding.ts";
-import { decodeSpsp, SecurityProtocol, StorageOperation } from "../../spdm/bindings/dsp0286.ts";
+import {
+  decodeSpsp,
+  MAX_STORAGE_MESSAGE_LENGTH,
+  SecurityProtocol,
+  StorageOperation,
+} from "../../spdm/bindings/dsp0286.ts";
 import { REQUEST_BIT } from "../../spdm/conversation.ts";
-import { unpadded } from "../../spdm/conversation-start.ts";
+import { negotiatedStart, unpadded } from "../../spdm/conversation-start.ts";
 import { resolveTransfers } from "../../spdm/conversation-transfers.ts";
-import { codeName, decodeHeader } from "../../spdm/messages/header.ts";
+import { Code, codeName, decodeHeader } from "../../spdm/messages/header.ts";
 import { requestLength } from "../../spdm/messages/length.ts";
+import { decodeGetMeasurements, isCutShort } from "../../spdm/messages/measurements.ts";
 import { isZero } from "../../wire/bytes.ts";
 import { MalformedError, SidebandError } from "../../wire/errors.ts";
 import { type Evidence, MAX_EXCHANGES } from "../evidence.ts";
@@ -37,7 +43,28 @@ export function decodePcap(bytes: Uint8Array): Evidence {
       tunnel.follow(message);
     }
   }
-  return { exchanges: resolveTransfers(wire.exchanges) };
+  return { exchanges: withoutCutReplies(resolveTransfers(wire.exchanges)) };
+}
+
+/** A reply that outgrew its Security Receive is as good as lost: the requester went on one index at a time. */
+function withoutCutReplies(exchanges: Exchange[]): Exchange[] {
+  let opening: Exchange[] = [];
+  return exchanges.filter((exchange) => {
+    const { request, response } = exchange;
+    try {
+      const { code } = decodeHeader(response);
+      if (code === Code.VERSION) opening = [];
+      if (code !== Code.ERROR && opening.length < 3) opening.push(exchange);
+      const [versions, capabilities, algorithms] = opening;
+      if (response.length !== MAX_STORAGE_MESSAGE_LENGTH || !versions || !capabilities || !algorithms) return true;
+      const { negotiated } = negotiatedStart(versions, capabilities, algorithms);
+      return !(isCutShort(response, negotiated) && decodeGetMeasurements(request, negotiated.version).nonce);
+    } catch (error) {
+      // What is wrong with it is for the judge to say.
+      if (error instanceof SidebandError) return true;
+      throw error;
+    }
+  });
 }
 
 function linkOf({ source, destination }: RoutedMessage): string {

@@ -40,9 +40,10 @@ export async function manufacture(options: SimSpdmOptions): Promise<Device> {
 }
 
 /** Equal for every drive of one model and revision. The security version is the revision's first number. */
-export function measure({ kind, model, firmware, hash, indices }: Device): MeasurementBlock[] {
+export function measure({ kind, model, firmware, hash, indices, rawSize }: Device): MeasurementBlock[] {
   const digestOf = (type: number, ...content: string[]) => {
-    return { type, raw: false, value: digest(hash, Buffer.from(JSON.stringify([type, model, ...content]))) };
+    const value = digest(hash, Buffer.from(JSON.stringify([type, model, ...content])));
+    return { type, raw: rawSize > 0, value: rawSize > 0 ? Buffer.alloc(rawSize, value) : value };
   };
   const securityVersion = new Writer().u64(BigInt(/\d{1,18}/.exec(firmware)?.[0] ?? 0)).finish();
   return [

@@ -16,6 +16,8 @@ export interface Behaviour {
   allMeasurements: boolean;
   /** Of the ROM, the firmware, the hardware configuration and the security version. */
   indices: readonly [number, number, number, number];
+  /** Where not 0, the first three measurements are raw values of this size, in place of digests. */
+  rawSize: number;
   ctExponent: number;
   /** The longest message in one piece, either way, from 1.2 on. */
   dataTransferSize: number;
@@ -39,6 +41,7 @@ export const USUAL_BEHAVIOUR: Behaviour = {
   measurements: "signed",
   allMeasurements: true,
   indices: [1, 2, 3, 4],
+  rawSize: 0,
   ctExponent: 18,
   dataTransferSize: 4096,
   chunking: true,

@@ -6,6 +6,8 @@ import { Writer } from "../../wire/writer.ts";
 export const SecurityProtocol = { information: 0x00, spdm: 0xe8 } as const;
 export const StorageOperation = { discovery: 1, pendingInfo: 2, message: 5, securedMessage: 6 } as const;
 export const STORAGE_BINDING_VERSION = 0x1000;
+/** The most that NVMe-MI carries in one command. */
+export const MAX_STORAGE_MESSAGE_LENGTH = 4096;
 
 export function encodeSpsp(operation: number, connection = 0): number {
   return (operation << 2) | connection;

@@ -10,6 +10,7 @@ import {
   decodeProtocolList,
   discoveryResponse,
   encodeSpsp,
+  MAX_STORAGE_MESSAGE_LENGTH,
   pendingInfoResponse,
   SecurityProtocol,
   STORAGE_BINDING_VERSION,
@@ -18,7 +19,6 @@ import {
 
 /** Shorter receives have been seen to time out. */
 const MIN_RECEIVE_LENGTH = 32;
-const MAX_MESSAGE_LENGTH = 4096;
 /** The header, and each of the 256 protocols once. */
 const MAX_PROTOCOL_LIST_LENGTH = 8 + 256;
 /** Through NVMe-MI, asking for Pending Info costs about as much as receiving this many bytes of padding. */
@@ -83,7 +83,7 @@ class StorageBinding implements SpdmBinding {
 
   constructor(channel: AdminChannel, clock: Clock, hasPendingInfo: boolean) {
     this.label = channel.label;
-    this.maxMessageLength = Math.min(channel.maxTransfer, MAX_MESSAGE_LENGTH);
+    this.maxMessageLength = Math.min(channel.maxTransfer, MAX_STORAGE_MESSAGE_LENGTH);
     this.#channel = channel;
     this.#clock = clock;
     this.#hasPendingInfo = hasPendingInfo;

@@ -1,4 +1,5 @@
 import { NO_BYTES } from "../../wire/bytes.ts";
+import { Reader } from "../../wire/reader.ts";
 import { decodeBlocks, encodeBlocks, type MeasurementBlock } from "./blocks.ts";
 import { measurementSupport } from "./capabilities.ts";
 import {
@@ -109,4 +110,15 @@ export function decodeMeasurements(
     signature: reader.bytes(request.nonce && signs ? signature.size : 0),
     length: reader.offset,
   };
+}
+
+const RECORD_OFFSET = 8;
+
+/** Whether `bytes` is the start of a signed MEASUREMENTS whose own fields say that it goes on. */
+export function isCutShort(bytes: Uint8Array, { version, signature }: Negotiated): boolean {
+  if (bytes.length < RECORD_OFFSET || bytes[1] !== Code.MEASUREMENTS) return false;
+  const reader = new Reader(bytes, "MEASUREMENTS");
+  const beforeOpaque = reader.skip(RECORD_OFFSET - 3).u24() + NONCE_SIZE;
+  if (reader.remaining < beforeOpaque + 2) return true;
+  return reader.skip(beforeOpaque).u16() + contextSize(version) + signature.size > reader.remaining;
 }

@@ -5,6 +5,7 @@ import {
   decodeMeasurements,
   encodeGetMeasurements,
   type GetMeasurements,
+  isCutShort,
   MeasurementOperation,
   type Measurements,
 } from "../messages/measurements.ts";
@@ -74,6 +75,11 @@ function measure(
   const context = newContext(link, connection);
   const bytes = encodeGetMeasurements(connection.version, { ...request, context });
   return call(link, connection, { request: bytes, maxResponseLength: MAX_LARGE_MESSAGE_SIZE, once }, (reply) => {
+    // Before 1.2 a drive cannot be told how much the binding carries.
+    if (reply.length === link.binding.maxMessageLength && request.nonce && isCutShort(reply, connection)) {
+      const message = `the measurements take more than the ${reply.length} bytes that one reply can hold`;
+      throw new SpdmError("spdm-too-large", link.binding.label, message);
+    }
     const response = echoing(context, decodeMeasurements(reply, connection, request));
     const stray = response.blocks.find(({ index }) => operation !== MeasurementOperation.all && index !== operation);
     if (stray) throw new MalformedError(`it holds measurement ${stray.index}, which was not asked for`);
@@ -86,6 +92,7 @@ async function unlessRefused<T>(work: Promise<T>): Promise<T | undefined> {
     return await work;
   } catch (error) {
     if (error instanceof SpdmResponseError && !error.needsRestart) return undefined;
+    if (error instanceof SpdmError && error.code === "spdm-too-large") return undefined;
     throw error;
   }
 }
