@@ -1,3 +1,4 @@
 import type { Page } from "../page.ts";
+import { idNsPage } from "./id-ns.ts";
 
-export const namespacePages: readonly Page[] = [];
+export const namespacePages: readonly Page[] = [idNsPage];
