@@ -29,12 +29,12 @@ export async function answerMi(message: Uint8Array, device: RecordingDevice): Pr
   return handler ? handler(request, device) : respond(request, { status: MiStatus.invalidOpcode });
 }
 
-async function answerCommand(request: MiMessage, device: RecordingDevice): Promise<Uint8Array> {
+async function answerCommand(request: MiMessage, device: RecordingDevice): Promise<Uint8Array | undefined> {
   if (request.body.length < commandLayout.size) return respond(request, { status: MiStatus.invalidCommandSize });
   const command = commandLayout.decode(request.body);
   const handler = COMMANDS[command.opcode];
   if (!handler) return respond(request, { status: MiStatus.invalidOpcode });
   const outcome = await handler({ ...command, data: request.body.subarray(commandLayout.size) }, device);
   device.record({ set: "mi", ...command, status: outcome.status ?? MiStatus.success });
-  return respond(request, outcome);
+  return outcome.silent ? undefined : respond(request, outcome);
 }

@@ -12,6 +12,8 @@ export interface MiOutcome {
   status?: number;
   nmresp?: number;
   data?: Uint8Array;
+  /** The command ran, and no response is sent. */
+  silent?: boolean;
 }
 
 export type MiHandler = (request: MiRequest, device: RecordingDevice) => MiOutcome | Promise<MiOutcome>;
