@@ -50,7 +50,8 @@ test.each([
   [["health", "sim:", "--timeout", "soon"], "--timeout"],
   [["attest", "sim:"], "--trust is required"],
   [["decode", "smart-log", "package.json"], "must be 512 bytes"],
-  [["verify", "package.json", "--trust", "sim:"], "package.json"],
+  [["verify", "package.json", "--trust", root], "package.json"],
+  [["verify", "package.json", "--trust", "sim:"], "each run makes new keys"],
 ])("the wrong call %j exits 2 with its cause", async (args, cause) => {
   const { status, stdout, stderr } = await sideband(...args);
   expect([status, stdout, stderr]).toEqual([2, "", expect.stringContaining(cause)]);

@@ -13,6 +13,7 @@ const COMMANDS = new Map<string, readonly Loader[]>([
   ["attest", [() => import("./attest.ts")]],
   ["verify", [() => import("./verify.ts")]],
   ["decode", [() => import("./decode.ts")]],
+  ["list", [() => import("./list.ts")]],
   ["perf", [() => import("./perf.ts")]],
   ["doctor", [() => import("./doctor.ts")]],
   ["agent", [() => import("./agent.ts")]],
