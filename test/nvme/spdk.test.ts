@@ -36,7 +36,7 @@ test("a read is a 64-byte entry in padded, URL-safe base64, with the length of i
     identify({ cns: 1, nsid: 0xffffffff, window: { offset: 4, length: 2 } }),
   );
   expect([completion.result, [...completion.data]]).toEqual([7n, [0xfb, 0xfb]]);
-  const cmdbuf = `BgAAAP____8${"A".repeat(42)}EAAAA${"A".repeat(27)}==`;
+  const cmdbuf = `BgAAAP____8${"A".repeat(43)}E${"A".repeat(31)}==`;
   expect(requests).toMatchObject([{ method: "bdev_nvme_send_cmd" }]);
   expect(requests[0].params).toEqual({
     name: "Nvme0",
