@@ -50,6 +50,8 @@ export interface Operation<P extends Parameters = Parameters, V extends Paramete
   /** Flags that change only how the result is shown. */
   view: V;
   access(args: Arguments<P>): Access;
+  /** Throws where the operation cannot work at this address, so that nobody is asked to consent in vain. */
+  precondition?(drive: Drive, args: Arguments<P>): void;
   /** Where these arguments can destroy data or take the drive offline, what they do: "erase namespace 1". */
   danger?(args: Arguments<P>): string | undefined;
   run(drive: Drive, args: Arguments<P>, context: OperationContext): Promise<Result>;

@@ -1,12 +1,19 @@
 import { basename } from "node:path";
 import { humanReadable, pageReport, vendorSpecific } from "../../drive/operations/page-view.ts";
+import { fileContent, optional } from "../../drive/parameters.ts";
 import { PAGES } from "../../nvme/pages/index.ts";
+import { type IdNs, idNsLayout } from "../../nvme/pages/namespaces/id-ns.ts";
+import { decodePage } from "../../nvme/pages/page.ts";
+import { znsIdNsPage } from "../../nvme/pages/zones/id-ns.ts";
 import { asInput, InputError } from "../../wire/errors.ts";
 import { readInputFile } from "../../wire/files.ts";
 import { defineCommand } from "../command.ts";
 
 const MAX_PAGE_BYTES = 1 << 20;
-const KINDS = PAGES.map(({ kind }) => kind).join(", ");
+const pagesWith = (namespace?: IdNs) => [...PAGES, znsIdNsPage(namespace)];
+const KINDS = pagesWith()
+  .map(({ kind }) => kind)
+  .join(", ");
 
 export const command = defineCommand({
   name: "decode",
@@ -16,9 +23,17 @@ export const command = defineCommand({
     { name: "KIND", help: KINDS },
     { name: "FILE", help: "the page's bytes" },
   ],
-  options: { humanReadable, vendorSpecific },
-  async run({ positionals: [kind, file = ""], options }) {
-    const page = PAGES.find((candidate) => candidate.kind === kind);
+  options: {
+    humanReadable,
+    vendorSpecific,
+    idNs: optional(
+      fileContent({ help: "for zns-id-ns: the saved id-ns page, which has the format count" }, MAX_PAGE_BYTES),
+    ),
+  },
+  async run({ positionals: [kind, file = ""], options: { idNs, ...options } }) {
+    if (idNs && kind !== "zns-id-ns") throw new InputError("bad-argument", "--id-ns goes only with zns-id-ns");
+    const namespace = idNs && asInput("--id-ns", () => decodePage(idNsLayout, idNs));
+    const page = pagesWith(namespace).find((candidate) => candidate.kind === kind);
     if (!page)
       throw new InputError("bad-argument", `"${kind}" is no kind of page`, { hint: `The kinds are ${KINDS}.` });
     const report = pageReport(page, readInputFile(file, MAX_PAGE_BYTES), { ...options, device: basename(file) });
