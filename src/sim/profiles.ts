@@ -1,4 +1,5 @@
 import { createHash } from "node:crypto";
+import { Fna } from "../nvme/namespace-commands.ts";
 import type { Clock } from "../wire/clock.ts";
 import { InputError } from "../wire/errors.ts";
 import { printable } from "../wire/text.ts";
@@ -37,6 +38,19 @@ export const PROFILES = {
         media_errors: 118n,
         warning_temp_time: 5_312,
       },
+    },
+  },
+  multi: {
+    description: "Three controllers, with private, shared and unattached namespaces",
+    model: {
+      controllers: [{ id: 0 }, { id: 1 }, { id: 2 }],
+      namespaces: [
+        { id: 1, blocks: 1_875_369_132n, blockSize: 512, controllers: [0] },
+        { id: 2, blocks: 234_421_141n, blockSize: 4096, controllers: [0, 1], nmic: 1 },
+        { id: 3, blocks: 26_214_400n, blockSize: 4096, controllers: [2] },
+        { id: 5, blocks: 2_097_152n, blockSize: 512, controllers: [] },
+      ],
+      format: { commandMs: 200, backgroundMs: 3000, fna: Fna.cryptographicErase },
     },
   },
   counterfeit: { description: "Its certificates do not come from the vendor", spdmKind: "counterfeit" },
@@ -109,6 +123,7 @@ function healthyModel(serial: string): DriveModel {
     changeFlags: 0,
     controllers: [{ id: 0 }],
     namespaces: [{ id: 1, blocks: 3_750_738_264n, blockSize: 512, controllers: [0] }],
+    format: { commandMs: 200, backgroundMs: 0, fna: Fna.cryptographicErase },
     logs: initialLogState(),
     maintenance: initialMaintenanceState(),
     features: initialFeatureState(),

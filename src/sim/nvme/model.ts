@@ -9,6 +9,13 @@ export interface SimNamespace {
   blockSize: number;
   /** The ids of the controllers that it is attached to. */
   controllers: number[];
+  /** What is left out is zero: the NVM command set, no metadata, no protection, and one controller at a time. */
+  csi?: number;
+  metadata?: { size: number; extended: boolean };
+  dps?: number;
+  nmic?: number;
+  /** On the monotonic clock, when its last format ends. */
+  formattedAt?: number;
 }
 
 /** What a simulated drive is. Every reply is derived from it, so a change shows in the next one. */
@@ -27,6 +34,8 @@ export interface DriveModel {
   changeFlags: number;
   controllers: { id: number }[];
   namespaces: SimNamespace[];
+  /** How long a format takes before the command completes, and after it. `fna` is as in Identify Controller. */
+  format: { commandMs: number; backgroundMs: number; fna: number };
   logs: LogState;
   maintenance: MaintenanceState;
   features: FeatureState;
