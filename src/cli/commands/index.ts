@@ -14,6 +14,7 @@ const COMMANDS = new Map<string, readonly Loader[]>([
   ["verify", [() => import("./verify.ts")]],
   ["decode", [() => import("./decode.ts")]],
   ["list", [() => import("./list.ts")]],
+  ["nbft", [() => import("./nbft.ts")]],
   ["perf", [() => import("./perf.ts")]],
   ["doctor", [() => import("./doctor.ts")]],
   ["agent", [() => import("./agent.ts")]],
