@@ -53,6 +53,12 @@ export const PROFILES = {
       format: { commandMs: 200, backgroundMs: 3000, fna: Fna.cryptographicErase },
     },
   },
+  zoned: {
+    description: "A drive with one zoned namespace",
+    model: {
+      namespaces: [{ id: 1, blocks: 2n ** 28n, blockSize: 4096, controllers: [0], zoned: { zoneBlocks: 2n ** 19n } }],
+    },
+  },
   counterfeit: { description: "Its certificates do not come from the vendor", spdmKind: "counterfeit" },
   tampered: { description: "A genuine drive whose firmware was changed", spdmKind: "tampered" },
   "no-spdm": { description: "A drive without SPDM", model: { spdmOver: { storage: false, mctp: false } } },

@@ -74,6 +74,13 @@ describe("namespaces", () => {
     },
   );
 
+  test("a zoned one is listed under its own command set", async () => {
+    const { json } = await bench("zoned");
+    expect(await json("list-ns", { csi: "2" })).toEqual({ nsid_list: [{ nsid: 1 }] });
+    expect(await json("list-ns", { csi: "0" })).toEqual({ nsid_list: [] });
+    expect((await json("ns-descs", { namespaceId: "1" }))["ns-descs"][1].csi).toBe("0x2");
+  });
+
   test("lists that claim more than they hold are refused", () => {
     expect(() => controllerListPage.json(padTo(fromHex("0008"), 4096), {})).toThrow("2048");
     expect(() => descriptorListPage.json(padTo(fromHex("0304"), 4096), {})).toThrow("4 bytes long");

@@ -9,8 +9,9 @@ export interface SimNamespace {
   blockSize: number;
   /** The ids of the controllers that it is attached to. */
   controllers: number[];
-  /** What is left out is zero: the NVM command set, no metadata, no protection, and one controller at a time. */
-  csi?: number;
+  /** `changed` has the first LBAs of the zones that the controller has changed. */
+  zoned?: { zoneBlocks: bigint; changed?: bigint[] };
+  /** Left out, these mean no metadata, no protection, and one controller at a time. */
   metadata?: { size: number; extended: boolean };
   dps?: number;
   nmic?: number;

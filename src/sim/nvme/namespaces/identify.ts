@@ -9,6 +9,7 @@ import {
   namespaceListLayout,
 } from "../../../nvme/pages/namespaces/lists.ts";
 import { Status } from "../../../nvme/status.ts";
+import { ZONED_CSI } from "../../../nvme/zones.ts";
 import { concat } from "../../../wire/bytes.ts";
 import type { AdminHandler, Device } from "../handler.ts";
 import { controllerIdsFrom, type DriveModel, type SimNamespace } from "../model.ts";
@@ -28,6 +29,8 @@ export function percentLeftToFormat({ formattedAt = 0 }: SimNamespace, { model, 
   const leftMs = formattedAt - clock.monotonic();
   return leftMs > 0 ? Math.min(100, Math.ceil((100 * leftMs) / (commandMs + backgroundMs))) : 0;
 }
+
+const csiOf = ({ zoned }: SimNamespace): number => (zoned ? ZONED_CSI : 0);
 
 function nguidOf({ identity }: DriveModel, { id }: SimNamespace): Uint8Array {
   return createHash("sha256").update(`${identity.serial}/${id}`).digest().subarray(0, DESCRIPTORS.nguid.nidl);
@@ -60,7 +63,7 @@ function listNamespaces(scope: Scope, ofCommandSet = false): AdminHandler {
   return ({ nsid, controllerId, cdw11 }, { model }) => {
     if (nsid >= ALL_NAMESPACES - 1) return { status: Status.invalidNamespace };
     const ids = namespacesIn(scope, model, controllerId)
-      .filter(({ id, csi = 0 }) => id > nsid && (!ofCommandSet || csi === cdw11 >>> 24))
+      .filter((namespace) => namespace.id > nsid && (!ofCommandSet || csiOf(namespace) === cdw11 >>> 24))
       .map(({ id }) => id);
     return { data: namespaceListLayout.encode({ ids: ids.sort((a, b) => a - b) }) };
   };
@@ -72,7 +75,7 @@ const descriptors: AdminHandler = ({ nsid, controllerId }, { model }) => {
   const descriptor = ({ nidt }: { nidt: number }, id: Uint8Array) => Uint8Array.of(nidt, id.length, 0, 0, ...id);
   const list = concat(
     descriptor(DESCRIPTORS.nguid, nguidOf(model, namespace)),
-    descriptor(DESCRIPTORS.csi, Uint8Array.of(namespace.csi ?? 0)),
+    descriptor(DESCRIPTORS.csi, Uint8Array.of(csiOf(namespace))),
   );
   return { data: descriptorListLayout.encode({ list }) };
 };
