@@ -5,22 +5,32 @@ import { padTo } from "../wire/bytes.ts";
 import { MalformedError } from "../wire/errors.ts";
 import { decodeAdminResponseBody, encodeAdminRequest, MAX_TUNNEL_DATA, transferOf } from "./admin-message.ts";
 import type { MiEndpoint } from "./endpoint.ts";
+import { explainedByShutdown } from "./shutdown.ts";
+
+/** A command may ask for Ignore Shutdown by itself. */
+export type TunnelCommand = NvmeCommand & { ignoreShutdown?: boolean };
 
 /** Admin commands to one controller, through its drive's management endpoint. Closing it closes the endpoint. */
 export function tunnelChannel(mi: MiEndpoint, controllerId: number, { ignoreShutdown = false } = {}): AdminChannel {
   return {
     label: mi.label,
     maxTransfer: MAX_TUNNEL_DATA,
-    async submit(command): Promise<Completion> {
-      return mi.exchange({
+    async submit(command: TunnelCommand): Promise<Completion> {
+      const completion = mi.exchange({
         name: command.name,
         timeoutMs: command.timeoutMs,
-        message: encodeAdminRequest(controllerId, command, { slot: mi.slot, ignoreShutdown }),
+        message: encodeAdminRequest(controllerId, command, {
+          slot: mi.slot,
+          ignoreShutdown: command.ignoreShutdown || ignoreShutdown,
+        }),
         read({ body }) {
           const { status, result, data } = decodeAdminResponseBody(body);
           if (status !== Status.success) throw new NvmeStatusError(mi.label, command, status);
           return { result, data: wantedBytes(command, data) };
         },
+      });
+      return completion.catch(async (error) => {
+        throw await explainedByShutdown(error, mi, controllerId, command.name);
       });
     },
     close: () => mi.close(),

@@ -7,11 +7,14 @@ import {
   MAX_TUNNEL_DATA,
 } from "../../mi/admin-message.ts";
 import type { MiMessage } from "../../mi/message.ts";
+import { MediaStatus } from "../../mi/shutdown.ts";
 import { MiStatus } from "../../mi/status.ts";
 import { DO_NOT_RETRY, Status } from "../../nvme/status.ts";
 import { alignUp, NO_BYTES, padTo } from "../../wire/bytes.ts";
 import { runAdminCommand } from "../nvme/commands.ts";
+import type { AdminOutcome } from "../nvme/handler.ts";
 import type { RecordingDevice } from "./handler.ts";
+import { isBarredByShutdown } from "./power.ts";
 import { respond } from "./respond.ts";
 
 /** Queue management, Abort, Asynchronous Event Request, Keep Alive, directives, NVMe-MI Send and Receive, and so on. */
@@ -26,7 +29,10 @@ export async function answerAdmin(message: MiMessage, device: RecordingDevice): 
   const refusal = refusalOf(request);
   if (refusal !== undefined) return respond(message, { status: refusal });
 
-  const { status = Status.success, result = 0n, data } = await runAdminCommand(request, device);
+  const outcome: AdminOutcome = isBarredByShutdown(request, device)
+    ? { status: MediaStatus.notReady }
+    : await runAdminCommand(request, device);
+  const { status = Status.success, result = 0n, data } = outcome;
   const { data: _sent, ...command } = request;
   device.record({ set: "admin", ...command, status });
   if (status !== Status.success) return encodeAdminResponse({ status: status | DO_NOT_RETRY, result }, request.slot);

@@ -1,10 +1,12 @@
 import { ConfigurationId } from "../../mi/configuration.ts";
 import { MiStatus } from "../../mi/status.ts";
 import type { Configurable, MiHandler } from "./handler.ts";
+import { healthStatusChange } from "./health-changes.ts";
 import { mtu, smbusFrequency } from "./port-settings.ts";
 
 const BY_ID: Record<number, Configurable> = {
   [ConfigurationId.smbusFrequency]: smbusFrequency,
+  [ConfigurationId.healthStatusChange]: healthStatusChange,
   [ConfigurationId.mtu]: mtu,
 };
 

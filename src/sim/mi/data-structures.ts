@@ -1,11 +1,13 @@
 import {
   controllerInfoLayout,
   DataStructureType,
+  listedCommandLayout,
   PortType,
   portInfoLayout,
   selectorLayout,
   subsystemInfoLayout,
 } from "../../mi/data-structures.ts";
+import { MiMessageType, MiOpcode } from "../../mi/message.ts";
 import { MiStatus } from "../../mi/status.ts";
 import type { Decoded } from "../../wire/fields.ts";
 import { Writer } from "../../wire/writer.ts";
@@ -22,7 +24,10 @@ const ROUTING_ID_VALID = 0x01;
 /** Undefined where the selector names nothing. */
 type Structure = (selector: Decoded<typeof selectorLayout>, model: DriveModel) => Uint8Array | undefined;
 
-const emptyList: Structure = () => new Writer().u16(0).finish();
+function commandList(opcodes: number[]): Uint8Array {
+  const entries = opcodes.map((opc) => listedCommandLayout.encode({ type: MiMessageType.command, opc }));
+  return entries.reduce((list, entry) => list.bytes(entry), new Writer().u16(entries.length)).finish();
+}
 
 const BY_TYPE: Record<number, Structure> = {
   [DataStructureType.subsystem]: () => subsystemInfoLayout.encode({ nump: PORTS.length - 1, mjr: 1, mnr: 2 }),
@@ -37,8 +42,8 @@ const BY_TYPE: Record<number, Structure> = {
     const ids = { vid: vendorId, did: deviceId, ssvid: vendorId, ssid: deviceId };
     return controllerInfoLayout.encode({ portid: 0, prii: ROUTING_ID_VALID, pri: 0x0100 + index, ...ids });
   },
-  [DataStructureType.optionalCommands]: emptyList,
-  [DataStructureType.bufferCommands]: emptyList,
+  [DataStructureType.optionalCommands]: () => commandList([MiOpcode.reset, MiOpcode.shutdown]),
+  [DataStructureType.bufferCommands]: () => commandList([]),
 };
 
 export const readDataStructure: MiHandler = ({ dword0, data: extra }, { model }) => {

@@ -6,7 +6,7 @@ export interface EndpointState {
   /** By port, without the MCTP header. */
   mtu: number[];
   shutDown: boolean;
-  /** Whether the subsystem was reset since a controller health poll last cleared that. */
+  /** Only a host clears this, in band. */
   wasReset: boolean;
   /** By controller id: what has changed since a controller health poll last cleared it. */
   controllerChanges: Map<number, number>;
