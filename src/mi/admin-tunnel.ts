@@ -30,7 +30,7 @@ export function tunnelChannel(mi: MiEndpoint, controllerId: number, { ignoreShut
         },
       });
       return completion.catch(async (error) => {
-        throw await explainedByShutdown(error, mi, controllerId, command.name);
+        throw await explainedByShutdown(error, mi, controllerId, command);
       });
     },
     close: () => mi.close(),

@@ -1,5 +1,6 @@
+import type { NvmeCommand } from "../nvme/channel.ts";
 import { NvmeStatusError } from "../nvme/status.ts";
-import { RefusedError, SidebandError } from "../wire/errors.ts";
+import { SidebandError } from "../wire/errors.ts";
 import { pollControllerHealth, ShutdownStatus } from "./controller-health.ts";
 import type { MiEndpoint } from "./endpoint.ts";
 import { MiOpcode } from "./message.ts";
@@ -20,12 +21,14 @@ export async function shutDown(mi: MiEndpoint, type: number): Promise<void> {
 }
 
 /** The drive refused a command that needs its media, and its health poll says that it is shut down. */
-export class ShutDownError extends RefusedError {
-  constructor(device: string, command: string, cause: NvmeStatusError) {
-    super("shut-down", `${device}: ${command} failed: the drive is shut down`, {
-      cause,
-      hint: "Start it again with `sideband mi reset`, or send the command with `sideband mi admin-xfer --ish`.",
-    });
+export class ShutDownError extends NvmeStatusError {
+  override readonly code = "shut-down";
+  override readonly hint =
+    "Start it again with `sideband mi reset`, or send the command with `sideband mi admin-xfer --ish`.";
+
+  constructor(device: string, command: NvmeCommand, status: number) {
+    super(device, command, status);
+    this.message = `${device}: ${command.name} failed: the drive is shut down`;
   }
 }
 
@@ -34,13 +37,13 @@ export async function explainedByShutdown(
   error: unknown,
   mi: MiEndpoint,
   controllerId: number,
-  command: string,
+  command: NvmeCommand,
 ): Promise<unknown> {
   if (!(error instanceof NvmeStatusError && error.is(...Object.values(MediaStatus)))) return error;
   try {
     const controller = (await pollControllerHealth(mi)).find(({ ctlid }) => ctlid === controllerId);
     return controller && controller.shst !== ShutdownStatus.running
-      ? new ShutDownError(mi.label, command, error)
+      ? new ShutDownError(mi.label, command, error.status)
       : error;
   } catch (pollError) {
     // The refusal is certain. A poll that fails must not turn it into an unknown outcome.

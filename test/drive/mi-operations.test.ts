@@ -1,3 +1,5 @@
+import { jest } from "@jest/globals";
+import { attestDrive } from "../../src/drive/attest.ts";
 import { OPERATIONS } from "../../src/drive/operations/index.ts";
 import { parseArguments } from "../../src/drive/parameters.ts";
 import { decodeFru } from "../../src/mi/fru/decode.ts";
@@ -172,4 +174,21 @@ describe("the VPD", () => {
       expect(decodeFru(binary.with(at, binary[at] ^ 0x55)).problems).not.toEqual([]);
     }
   });
+});
+
+test("a reset reaches the SPDM responder and drops a half-sent firmware image", async () => {
+  const rig = await simulated();
+  const spdmReset = jest.spyOn(await rig.sim.spdm(), "reset");
+  await json(rig, "admin-xfer", { opcode: "0x11", cdw10: "1023", inputFile: new Uint8Array(4096) });
+  expect(rig.sim.model.maintenance.firmware.pieces).toHaveLength(1);
+  await json(rig, "reset");
+  expect(spdmReset).toHaveBeenCalledTimes(1);
+  expect(rig.sim.model.maintenance.firmware.pieces).toEqual([]);
+});
+
+test("a shut-down drive's verdict is unknown, and does not blame a lack of SPDM", async () => {
+  const rig = await simulated();
+  await json(rig, "shutdown");
+  const { verdict } = await rig.clock.run(attestDrive(rig.drive, { trust: rig.trust, via: "storage" }));
+  expect(verdict).toMatchObject({ verdict: "unknown", reasons: [{ code: "shut-down" }] });
 });

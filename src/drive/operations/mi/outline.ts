@@ -21,7 +21,7 @@ function rowsOf(fields: object, indent: string): string[][] {
 function wordsOf(key: string): string {
   return key
     .replace(/(?<=[a-z])[A-Z]|(?<=[a-z]{2})\d/g, (start) => ` ${start.toLowerCase()}`)
-    .replace(/\b(mctp|mtu|eid|uuid|vpd|pci|mi)\b/g, (acronym) => acronym.toUpperCase())
+    .replace(/\b(mctp|mtu|eid|uuid|vpd|pci|mi|i3c)\b/g, (acronym) => acronym.toUpperCase())
     .replace(/ c$/, " (°C)")
     .replace("pcie", "PCIe")
     .replace("smbus", "SMBus")
