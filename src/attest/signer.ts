@@ -5,9 +5,10 @@ import { decodeChain } from "../spdm/messages/certificate.ts";
 import { KeyUsage } from "../spdm/messages/digests.ts";
 import { equalBytes } from "../wire/bytes.ts";
 import { MalformedError } from "../wire/errors.ts";
+import type { ChainSummary } from "./chain-summary.ts";
 import { MAX_CHAIN_CERTIFICATES } from "./evidence.ts";
 import type { TrustStore } from "./trust-store.ts";
-import type { ChainSummary, Findings } from "./verdict.ts";
+import type { Findings } from "./verdict.ts";
 import { type Certificate, isSelfIssued, parseCertificate } from "./x509/certificate.ts";
 import { splitDer } from "./x509/der.ts";
 import { leafFaults, validatePath } from "./x509/path.ts";
@@ -108,6 +109,10 @@ function checkChain(
       certificates: path.map(describe),
       anchor: anchor ? { ...describe(anchor), fingerprint: anchor.fingerprint } : null,
       leafKeyDigest: leaf.keyDigest,
+      deviceKeyDigest: leaf.keyDigest,
+      serials: [],
+      otherName: null,
+      tcbInfo: [],
     },
   };
 }

@@ -78,3 +78,8 @@ function isFile(path: string): boolean {
     throw fileError("read", path, cause);
   }
 }
+
+/** The same store with fewer anchors, perhaps none. */
+export function withAnchors(trust: TrustStore, keep: (anchor: Certificate) => boolean): TrustStore {
+  return { ...trust, anchors: trust.anchors.filter(keep) };
+}
