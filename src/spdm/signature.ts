@@ -2,6 +2,7 @@ import { constants, type KeyObject, type SignKeyObjectInput, sign, verify } from
 import { concat } from "../wire/bytes.ts";
 import { digest, type SignatureAlgorithm } from "./algorithms.ts";
 import { type Negotiated, Version, versionName } from "./messages/header.ts";
+import { MlDsaPublicKey, type PublicKey } from "./public-key.ts";
 
 /** From 1.2 on, a signature names its purpose, so that one cannot stand in for another. */
 export const SigningContext = {
@@ -25,10 +26,11 @@ export function verifySignature(
   suite: Suite,
   context: SigningContext,
   transcript: Uint8Array,
-  key: KeyObject,
+  key: PublicKey,
   signature: Uint8Array,
 ): ByteOrder | undefined {
   if (!keyFits(suite.signature, key) || signature.length !== suite.signature.size) return undefined;
+  if (key instanceof MlDsaPublicKey) return undefined;
   const data = signedData(suite, context, transcript);
   const holds = (candidate: Uint8Array): boolean => {
     try {
@@ -45,7 +47,7 @@ export function verifySignature(
 }
 
 /** Whether the key is of this algorithm, curve and size. */
-export function keyFits(algorithm: SignatureAlgorithm, key: KeyObject): boolean {
+export function keyFits(algorithm: SignatureAlgorithm, key: PublicKey): boolean {
   const { asymmetricKeyType: type, asymmetricKeyDetails: details } = key;
   if (algorithm.family === "ecdsa") return type === "ec" && details?.namedCurve === algorithm.nodeCurve;
   const isRsa = type === "rsa" || (type === "rsa-pss" && algorithm.family === "rsapss");
