@@ -1,6 +1,6 @@
 import type { Drive } from "../drive/drive.ts";
 import { openDrive } from "../drive/open.ts";
-import { type Arguments, integer, optional, string } from "../drive/parameters.ts";
+import { type Arguments, integer, optional, string, toggle } from "../drive/parameters.ts";
 import { LONGEST_WAIT_MS } from "../wire/clock.ts";
 import { InputError } from "../wire/errors.ts";
 import type { Positional } from "./command.ts";
@@ -14,16 +14,21 @@ export const addressOptions = {
     placeholder: "MS",
   }),
   pcap: optional(string({ help: "record the conversation in this file" }, "FILE")),
+  // Not --csi, which nvme-cli's get-log, effects-log, list-ns and create-ns use for the command set.
+  commandSlot: optional(integer({ help: "the NVMe-MI command slot (CSI): 0, the default, or 1" }, 1)),
+  ignoreShutdown: toggle({ help: "over NVMe-MI, ask a controller that is shut down to run admin commands anyway" }),
+  quirks: optional(string({ help: "add the drive quirks in this YAML file" }, "FILE")),
 };
 
 type AddressOptions = Arguments<typeof addressOptions> & { retries?: number };
 
 export async function withDrive<T>(
   address: string,
-  { timeout, pcap, retries }: AddressOptions,
+  { timeout, pcap, retries, commandSlot, ignoreShutdown, quirks }: AddressOptions,
   use: (drive: Drive) => Promise<T>,
 ): Promise<T> {
-  const drive = await openDrive(address, { timeoutMs: timeout, pcap, retries });
+  const slot = commandSlot === 1 ? 1 : 0;
+  const drive = await openDrive(address, { timeoutMs: timeout, pcap, retries, slot, ignoreShutdown, quirks });
   try {
     return await use(drive);
   } finally {

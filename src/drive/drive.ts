@@ -1,5 +1,6 @@
 import type { MctpEndpoint } from "../mctp/endpoint.ts";
 import type { MiEndpoint } from "../mi/endpoint.ts";
+import type { CommandSlot } from "../mi/message.ts";
 import type { AdminChannel } from "../nvme/channel.ts";
 import type { IoctlChannel } from "../nvme/ioctl.ts";
 import type { SpdmBinding } from "../spdm/binding.ts";
@@ -12,6 +13,9 @@ export interface DriveSettings {
   timeoutMs: number | undefined;
   /** How often a read is sent again after a lost reply. Nothing else is ever sent again. */
   retries: number;
+  /** The NVMe-MI command slot that was asked for. */
+  slot?: CommandSlot | undefined;
+  ignoreShutdown?: boolean | undefined;
 }
 
 /** The ways in that one kind of address has. */
@@ -24,6 +28,8 @@ export interface Ports {
   io?: Pick<IoctlChannel, "submitIo" | "namespaceId">;
   /** For addresses that reach nothing but an SPDM responder. */
   spdm?: SpdmBinding;
+  /** Drops what was learned about the drive. */
+  forget?(): void;
   close(): Promise<void>;
 }
 
@@ -55,9 +61,10 @@ export class Drive {
     return this.#admin;
   }
 
-  /** Call it when another drive may now be at this address, so that the controller is looked up again. */
+  /** Call it when another drive may now be at this address, so that its controller and quirks are found again. */
   forget(): void {
     this.#admin = undefined;
+    this.ports.forget?.();
   }
 
   close(): Promise<void> {

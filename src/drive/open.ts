@@ -3,12 +3,14 @@ import type { MctpEndpoint } from "../mctp/endpoint.ts";
 import { tunnelChannel } from "../mi/admin-tunnel.ts";
 import { readControllerList } from "../mi/data-structures.ts";
 import { MiEndpoint } from "../mi/endpoint.ts";
+import type { CommandSlot } from "../mi/message.ts";
 import type { AdminChannel } from "../nvme/channel.ts";
 import { type Clock, systemClock } from "../wire/clock.ts";
 import { RefusedError } from "../wire/errors.ts";
 import { type Address, parseAddress } from "./address.ts";
 import { capturingBinding, capturingChannel } from "./capture.ts";
 import { Drive, type DriveSettings, type Ports, retryRead } from "./drive.ts";
+import { type Quirk, Quirks } from "./quirks.ts";
 import { retryingChannel } from "./retrying-channel.ts";
 
 export interface OpenOptions {
@@ -17,6 +19,12 @@ export interface OpenOptions {
   retries?: number | undefined;
   /** A file to record the conversation in. */
   pcap?: string | undefined;
+  /** The NVMe-MI command slot: 0 by default, because some drives have no other. */
+  slot?: CommandSlot | undefined;
+  /** Asks a controller that is shut down to run admin commands anyway. Some drives refuse every command with it. */
+  ignoreShutdown?: boolean | undefined;
+  /** A YAML file of rows to add to the table of quirks. */
+  quirks?: string | undefined;
 }
 
 const DEFAULT_RETRIES = 2;
@@ -24,9 +32,10 @@ const DEFAULT_RETRIES = 2;
 export async function openDrive(address: string, options: OpenOptions = {}): Promise<Drive> {
   const parsed = parseAddress(address);
   const settings = settingsOf(options);
+  const quirks = options.quirks === undefined ? [] : (await import("./quirks-file.ts")).readQuirksFile(options.quirks);
   const capture = options.pcap === undefined ? undefined : new CaptureFile(options.pcap, settings.clock);
   try {
-    const ports = await openPorts(parsed, settings, capture);
+    const ports = await openPorts(parsed, settings, quirks, capture);
     const close = (): Promise<void> => ports.close().finally(() => capture?.close());
     return new Drive(address, settings, { ...ports, close });
   } catch (error) {
@@ -36,18 +45,28 @@ export async function openDrive(address: string, options: OpenOptions = {}): Pro
 }
 
 /** A drive on an endpoint that is already open, such as one of a simulated bus. */
-export function driveOn(endpoint: MctpEndpoint, options: Omit<OpenOptions, "pcap"> = {}): Drive {
+export function driveOn(
+  endpoint: MctpEndpoint,
+  options: Omit<OpenOptions, "pcap" | "quirks"> = {},
+  quirks: Quirk[] = [],
+): Drive {
   const settings = settingsOf(options);
-  return new Drive(endpoint.label, settings, mctpPorts(endpoint, undefined, settings));
+  return new Drive(endpoint.label, settings, mctpPorts(endpoint, undefined, settings, quirks));
 }
 
-function settingsOf({ clock = systemClock, timeoutMs, retries = DEFAULT_RETRIES }: OpenOptions): DriveSettings {
-  return { clock, timeoutMs, retries };
+function settingsOf(options: OpenOptions): DriveSettings {
+  const { clock = systemClock, timeoutMs, retries = DEFAULT_RETRIES, slot, ignoreShutdown } = options;
+  return { clock, timeoutMs, retries, slot, ignoreShutdown };
 }
 
-async function openPorts(address: Address, settings: DriveSettings, capture?: CaptureFile): Promise<Ports> {
+async function openPorts(
+  address: Address,
+  settings: DriveSettings,
+  quirks: Quirk[],
+  capture?: CaptureFile,
+): Promise<Ports> {
   const onMctp = (endpoint: MctpEndpoint, controller?: number): Ports =>
-    mctpPorts(capture ? capturing(endpoint, capture) : endpoint, controller, settings);
+    mctpPorts(capture ? capturing(endpoint, capture) : endpoint, controller, settings, quirks);
   const inBand = (channel: AdminChannel): Ports => ({
     admin: async () => retryingChannel(capture ? capturingChannel(channel, capture) : channel, settings),
     close: () => channel.close(),
@@ -87,12 +106,13 @@ async function openPorts(address: Address, settings: DriveSettings, capture?: Ca
   }
 }
 
-function mctpPorts(mctp: MctpEndpoint, controller: number | undefined, settings: DriveSettings): Ports {
+function mctpPorts(mctp: MctpEndpoint, controller: number | undefined, settings: DriveSettings, rows: Quirk[]): Ports {
   const mi = new MiEndpoint(mctp, settings);
+  const quirks = new Quirks(mi, rows);
   const admin = async (): Promise<AdminChannel> => {
     const id = controller ?? (await retryRead(settings, () => readControllerList(mi)))[0];
     if (id === undefined) throw new RefusedError("no-controller", `${mctp.label} lists no NVMe controller`);
-    return retryingChannel(tunnelChannel(mi, id), settings);
+    return retryingChannel(quirks.watching(tunnelChannel(mi, id, settings)), settings);
   };
-  return { mctp, mi, admin, close: () => mctp.close() };
+  return { mctp, mi, admin, forget: () => quirks.forget(), close: () => mctp.close() };
 }

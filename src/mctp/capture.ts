@@ -81,6 +81,11 @@ export function capturing(endpoint: MctpEndpoint, capture: Pick<CaptureFile, "re
           },
         });
       }),
+    listen: (type, listener) =>
+      endpoint.listen(type, (message) => {
+        capture.record({ direction: "response", eid, message });
+        listener(message);
+      }),
     close: () => endpoint.close(),
   };
 }

@@ -7,6 +7,9 @@ export interface Replies {
   next(timeoutMs: number): Promise<Uint8Array>;
 }
 
+/** Takes whole messages, type byte first. */
+export type Listener = (message: Uint8Array) => void;
+
 /** A peer on an MCTP network. Every message starts with its type byte, integrity-check bit included. */
 export interface MctpEndpoint {
   /** Its address, for messages. */
@@ -17,9 +20,14 @@ export interface MctpEndpoint {
    * Replies of another peer, tag or message type are dropped. Nothing is ever sent twice.
    */
   request<T>(message: Uint8Array, read: (replies: Replies) => Promise<T>): Promise<T>;
-  /** Fails the requests under way, and frees their tags. */
+  /** Hears the messages of one type that the peer sends unasked. Returns what stops it. */
+  listen(type: number, listener: Listener): () => void;
+  /** Fails the requests under way, frees their tags, and stops the listeners. */
   close(): Promise<void>;
 }
 
-/** The device's side: takes a request, and calls `reply` any number of times, at once or later. */
-export type MctpHandler = (request: Uint8Array, reply: (message: Uint8Array) => void) => void;
+/**
+ * The device's side: takes a request, and calls `reply` any number of times, at once or later. `tell` sends the
+ * same host a message that answers nothing.
+ */
+export type MctpHandler = (request: Uint8Array, reply: Listener, tell?: Listener) => void;

@@ -82,6 +82,6 @@ export class Exchange implements Replies {
   }
 }
 
-function typeOf(message: Uint8Array): number {
+export function typeOf(message: Uint8Array): number {
   return (message[0] ?? 0) & TYPE_MASK;
 }

@@ -1,8 +1,9 @@
 import { type Addon, loadAddon, type MctpDatagram, type MctpSocket } from "../linux/addon.ts";
 import { type Clock, Deadline, sleep } from "../wire/clock.ts";
 import { errnoOf, messageOf, TransportError } from "../wire/errors.ts";
-import type { MctpEndpoint, Replies } from "./endpoint.ts";
+import type { Listener, MctpEndpoint, Replies } from "./endpoint.ts";
 import { Exchange } from "./exchange.ts";
+import { listenOnKernel, MESSAGES_PER_TURN, TAG_OWNER } from "./kernel-listeners.ts";
 import { TAG_MASK, TagRotation } from "./kernel-tags.ts";
 import { HEADER_VERSION, type Packet } from "./packet.ts";
 
@@ -13,13 +14,10 @@ export interface KernelOptions {
 
 const ALTERNATIVES =
   "Use a kernel built with CONFIG_MCTP, or another address: mctp-serial:PATH,EID, mctp-tcp:HOST:PORT,EID, /dev/nvmeN or sim:.";
-const TAG_OWNER = 0x08;
 /** The kernel fills in and checks our own EID, so any value stands for it here. */
 const OWN_EID = 0;
 const FIRST_BACK_OFF_MS = 5;
 const BACK_OFF_LIMIT_MS = 1000;
-/** A peer that floods the socket gets no more of one turn of the event loop than this. */
-const MESSAGES_PER_TURN = 256;
 
 /** Outlives the endpoints, because a caller may well reopen a peer just after a time-out. */
 const rotations = new WeakMap<Clock, Map<string, TagRotation>>();
@@ -37,6 +35,8 @@ class KernelEndpoint implements MctpEndpoint {
   readonly #socket: MctpSocket;
   readonly #tags: TagRotation;
   readonly #exchanges = new Set<Exchange>();
+  readonly #Socket: Addon["MctpSocket"];
+  readonly #stopListening = new Set<() => void>();
   #closed = false;
 
   constructor(net: number, eid: number, { clock, addon }: KernelOptions) {
@@ -50,6 +50,7 @@ class KernelEndpoint implements MctpEndpoint {
     rotations.set(clock, known.set(this.label, this.#tags));
 
     const { MctpSocket } = addon ?? loadAddon(this.label);
+    this.#Socket = MctpSocket;
     try {
       this.#socket = new MctpSocket(() => this.#receive());
     } catch (cause) {
@@ -72,8 +73,19 @@ class KernelEndpoint implements MctpEndpoint {
     }
   }
 
+  listen(type: number, listener: Listener): () => void {
+    if (this.#closed) return () => {};
+    const stop = listenOnKernel(this.#Socket, { label: this.label, net: this.#net, eid: this.eid, type, listener });
+    this.#stopListening.add(stop);
+    return () => {
+      this.#stopListening.delete(stop);
+      stop();
+    };
+  }
+
   async close(): Promise<void> {
     this.#closed = true;
+    for (const stop of this.#stopListening) stop();
     this.#socket.close();
     for (const exchange of this.#exchanges) exchange.fail("closed before the reply");
   }

@@ -2,10 +2,11 @@ import { setMaxListeners } from "node:events";
 import { concat } from "../wire/bytes.ts";
 import type { Clock } from "../wire/clock.ts";
 import { messageOf, SidebandError, TransportError } from "../wire/errors.ts";
-import type { MctpEndpoint, Replies } from "./endpoint.ts";
-import { Exchange } from "./exchange.ts";
+import type { Listener, MctpEndpoint, Replies } from "./endpoint.ts";
+import { Exchange, typeOf } from "./exchange.ts";
 import { encodeFrame, FrameDecoder } from "./framing.ts";
-import { hostEidFor, toPackets } from "./packet.ts";
+import { hostEidFor, type Packet, toPackets } from "./packet.ts";
+import { Reassembler } from "./reassembly.ts";
 import { TAG_WAIT_MS, TagPool } from "./tags.ts";
 
 export const CONNECT_TIMEOUT_MS = 5000;
@@ -38,6 +39,7 @@ export class Link {
   /** These outlive a connection, because a reply can: a serial server hands it to whoever connects next. */
   readonly #tags = new Map<number, TagPool>();
   readonly #exchanges = new Map<Exchange, Peer>();
+  readonly #listeners = new Set<{ peer: Peer; type: number; listener: Listener }>();
   #connection: Connection | undefined;
   #endpoints = 0;
 
@@ -56,9 +58,15 @@ export class Link {
       label,
       eid,
       request: (message, read) => this.#request(peer, message, read),
+      listen: (type, listener) => {
+        const entry = { peer, type, listener };
+        if (!peer.closed.aborted) this.#listeners.add(entry);
+        return () => void this.#listeners.delete(entry);
+      },
       close: async () => {
         if (peer.closed.aborted) return;
         closing.abort();
+        for (const entry of this.#listeners) if (entry.peer === peer) this.#listeners.delete(entry);
         for (const [exchange, owner] of this.#exchanges) if (owner === peer) exchange.fail("closed before the reply");
         if (--this.#endpoints === 0) this.#connection?.end("it was closed");
       },
@@ -118,12 +126,23 @@ export class Link {
     }
   }
 
+  #hear(packet: Packet, reassembler: Reassembler): void {
+    const listeners = [...this.#listeners].filter(({ peer }) => peer.eid === packet.source);
+    if (listeners.length === 0 || packet.destination !== hostEidFor(packet.source)) return;
+    const message = reassembler.push(packet)?.message;
+    for (const { type, listener } of listeners) if (message && typeOf(message) === type) listener(message);
+  }
+
   #connect(): Connection {
     const hangUp = new AbortController();
     const decoder = new FrameDecoder();
+    const unasked = new Reassembler();
     const data = (bytes: Uint8Array) => {
       if (hangUp.signal.aborted) return;
-      for (const packet of decoder.push(bytes)) for (const exchange of this.#exchanges.keys()) exchange.offer(packet);
+      for (const packet of decoder.push(bytes)) {
+        if (packet.tagOwner) this.#hear(packet, unasked);
+        else for (const exchange of this.#exchanges.keys()) exchange.offer(packet);
+      }
     };
     const end = (cause: unknown) => {
       if (hangUp.signal.aborted) return;

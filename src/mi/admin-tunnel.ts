@@ -3,7 +3,13 @@ import { AdminOpcode } from "../nvme/commands.ts";
 import { NvmeStatusError, Status } from "../nvme/status.ts";
 import { padTo } from "../wire/bytes.ts";
 import { MalformedError } from "../wire/errors.ts";
-import { decodeAdminResponseBody, encodeAdminRequest, MAX_TUNNEL_DATA, transferOf } from "./admin-message.ts";
+import {
+  type AdminRequestOptions,
+  decodeAdminResponseBody,
+  encodeAdminRequest,
+  MAX_TUNNEL_DATA,
+  transferOf,
+} from "./admin-message.ts";
 import type { MiEndpoint } from "./endpoint.ts";
 import { explainedByShutdown } from "./shutdown.ts";
 
@@ -11,7 +17,11 @@ import { explainedByShutdown } from "./shutdown.ts";
 export type TunnelCommand = NvmeCommand & { ignoreShutdown?: boolean };
 
 /** Admin commands to one controller, through its drive's management endpoint. Closing it closes the endpoint. */
-export function tunnelChannel(mi: MiEndpoint, controllerId: number, { ignoreShutdown = false } = {}): AdminChannel {
+export function tunnelChannel(
+  mi: MiEndpoint,
+  controllerId: number,
+  { ignoreShutdown }: Pick<AdminRequestOptions, "ignoreShutdown"> = {},
+): AdminChannel {
   return {
     label: mi.label,
     maxTransfer: MAX_TUNNEL_DATA,

@@ -1,4 +1,4 @@
-import type { MctpEndpoint, Replies } from "../mctp/endpoint.ts";
+import { type Listener, type MctpEndpoint, MessageType, type Replies } from "../mctp/endpoint.ts";
 import { concat, NO_BYTES } from "../wire/bytes.ts";
 import { type Clock, Deadline, sleep } from "../wire/clock.ts";
 import { isLostReply, MalformedError, TransportError } from "../wire/errors.ts";
@@ -21,6 +21,8 @@ export const REPLY_WAIT_MS = 5_000;
 export const COMMAND_LIMIT_MS = 30_000;
 /** More Processing Required and stray replies together, for one command. */
 export const MAX_INTERIM_REPLIES = 1_000;
+
+const NO_REPLY = "Check the address and the drive's power, or raise --timeout.";
 
 export const MPR_UNIT_MS = 100;
 export const moreProcessingLayout = layout("More Processing Required", 4, {
@@ -65,7 +67,7 @@ export interface MiResponse {
 /** A drive's management endpoint. It runs one command at a time, and never sends one twice. */
 export class MiEndpoint {
   readonly label: string;
-  readonly slot: CommandSlot;
+  slot: CommandSlot;
   /** The least time from a reply to the next request, for drives that miss a request which comes sooner. */
   minGapMs = 0;
   readonly #mctp: MctpEndpoint;
@@ -74,6 +76,7 @@ export class MiEndpoint {
   readonly #turns = new Turns();
   #lastEnded = Number.NEGATIVE_INFINITY;
   #replyOwed = false;
+  #controlTags = 0;
 
   constructor(mctp: MctpEndpoint, { clock, timeoutMs, slot = 0 }: MiOptions) {
     this.label = mctp.label;
@@ -118,6 +121,40 @@ export class MiEndpoint {
     });
   }
 
+  /** Sends a control primitive, past the queue. `read` gives nothing if the replies end without its answer. */
+  async interject<T>(
+    name: string,
+    message: Uint8Array,
+    read: (replies: AsyncIterable<Uint8Array>) => Promise<T | undefined>,
+  ): Promise<T> {
+    await this.#keepGap();
+    const deadline = new Deadline(this.#clock, this.#timeoutMs ?? REPLY_WAIT_MS);
+    try {
+      return await this.#mctp.request(message, async (replies) => {
+        const answer = await read(repliesUntil(replies, deadline));
+        if (answer === undefined)
+          throw new TransportError("timeout", "no reply with its tag in time", { hint: NO_REPLY });
+        return answer;
+      });
+    } catch (error) {
+      throw this.#named(name, error);
+    } finally {
+      this.#lastEnded = this.#clock.monotonic();
+    }
+  }
+
+  nextControlTag(): number {
+    return this.#controlTags++ & 0xff;
+  }
+
+  /** Hears the NVMe-MI messages that the drive sends unasked. Returns what stops it. */
+  listen(listener: Listener): () => void {
+    return this.#mctp.listen(MessageType.nvmeMi, (message) => {
+      this.#lastEnded = this.#clock.monotonic();
+      listener(message);
+    });
+  }
+
   close(): Promise<void> {
     return this.#mctp.close();
   }
@@ -159,7 +196,7 @@ export class MiEndpoint {
       }
     }
     throw new TransportError("timeout", problem, {
-      hint: "Check the address and the drive's power, or raise --timeout.",
+      hint: NO_REPLY,
     });
   }
 
@@ -171,6 +208,14 @@ export class MiEndpoint {
     return error instanceof TransportError
       ? new TransportError(error.code, message, details)
       : new MalformedError(message, details);
+  }
+}
+
+async function* repliesUntil(replies: Replies, deadline: Deadline): AsyncIterable<Uint8Array> {
+  for (let count = 0; count <= MAX_INTERIM_REPLIES; count++) {
+    const reply = await nextWithin(replies, deadline.remainingMs);
+    if (reply === undefined) return;
+    yield reply;
   }
 }
 

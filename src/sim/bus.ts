@@ -70,12 +70,13 @@ export class SimBus {
 
   #answer({ source, destination, tag, message }: RoutedMessage, toHost: Send): void {
     const handler = this.#devices.get(destination);
-    const route = { source: destination, destination: source, tagOwner: false, tag };
+    const sender = (tagOwner: boolean) => (sent: Uint8Array) => {
+      if (this.#devices.get(destination) !== handler) return;
+      const packets = toPackets({ source: destination, destination: source, tagOwner, tag, message: sent });
+      for (const packet of packets) this.#carry("response", packet, toHost);
+    };
     try {
-      handler?.(message, (reply) => {
-        if (this.#devices.get(destination) !== handler) return;
-        for (const packet of toPackets({ ...route, message: reply })) this.#carry("response", packet, toHost);
-      });
+      handler?.(message, sender(false), sender(true));
     } catch (error) {
       // A device ignores what it cannot parse.
       if (!(error instanceof MalformedError)) throw error;

@@ -1,9 +1,11 @@
-import { type MctpHandler, MessageType } from "../mctp/endpoint.ts";
+import { type Listener, type MctpHandler, MessageType } from "../mctp/endpoint.ts";
 import type { Clock } from "../wire/clock.ts";
 import type { Fault } from "./faults.ts";
 import { answerControl } from "./mctp-control.ts";
-import { answerMi } from "./mi/endpoint.ts";
-import type { Executed, RecordingDevice } from "./mi/handler.ts";
+import { answerMi, type ManagedDevice } from "./mi/endpoint.ts";
+import { SimEvents } from "./mi/events.ts";
+import type { Executed } from "./mi/handler.ts";
+import { SimSlots } from "./mi/slots.ts";
 import { initialEndpointState } from "./mi/state.ts";
 import type { DriveModel } from "./nvme/model.ts";
 import type { SimSpdm } from "./spdm/index.ts";
@@ -18,11 +20,13 @@ export interface SimDriveParts {
 }
 
 /** A drive that speaks real bytes on MCTP. `createSimDrive` makes one from a profile. */
-export class SimDrive implements RecordingDevice {
+export class SimDrive implements ManagedDevice {
   readonly eid: number;
   readonly clock: Clock;
   readonly model: DriveModel;
   readonly endpoint = initialEndpointState();
+  readonly slots = new SimSlots();
+  readonly events: SimEvents;
   /** The latest commands that it ran, oldest first, whether or not their replies arrived. */
   readonly executed: Executed[] = [];
   readonly #createSpdm: () => Promise<SimSpdm>;
@@ -33,13 +37,14 @@ export class SimDrive implements RecordingDevice {
     this.eid = eid;
     this.clock = clock;
     this.model = model;
+    this.events = new SimEvents(clock, model);
     this.#createSpdm = createSpdm;
   }
 
-  readonly handle: MctpHandler = (request, reply) => {
+  readonly handle: MctpHandler = (request, reply, tell) => {
     const faulty = [...this.#faults].reduceRight<MctpHandler>(
       (inner, fault) => fault(inner, this.clock),
-      (message, send) => void this.#answer(message).then((response) => response && send(response)),
+      (message, send) => void this.#answer(message, send, tell).then((response) => response && send(response)),
     );
     faulty(request, reply);
   };
@@ -56,11 +61,16 @@ export class SimDrive implements RecordingDevice {
     return this.#spdm;
   }
 
+  /** Call it after editing the model, so that the drive raises the events that are enabled. */
+  changed(): void {
+    this.events.changed();
+  }
+
   record(command: Executed): void {
     if (this.executed.push(command) > MAX_EXECUTED) this.executed.shift();
   }
 
-  async #answer(message: Uint8Array): Promise<Uint8Array | undefined> {
+  async #answer(message: Uint8Array, reply: Listener, tell?: Listener): Promise<Uint8Array | undefined> {
     const { identity, spdmOver } = this.model;
     switch ((message[0] ?? 0) & 0x7f) {
       case MessageType.control: {
@@ -68,7 +78,8 @@ export class SimDrive implements RecordingDevice {
         return answerControl(message, { eid: this.eid, uuid: identity.uuid, messageTypes });
       }
       case MessageType.nvmeMi:
-        return answerMi(message, this);
+        await answerMi(message, this, reply, tell);
+        return undefined;
       case MessageType.spdm:
       case MessageType.securedSpdm:
         return spdmOver.mctp ? (await this.spdm()).mctp(message) : undefined;

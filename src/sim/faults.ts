@@ -1,5 +1,5 @@
 import type { MctpHandler } from "../mctp/endpoint.ts";
-import { encodeAdminResponse } from "../mi/admin-message.ts";
+import { decodeAdminRequest, encodeAdminResponse } from "../mi/admin-message.ts";
 import { MPR_UNIT_MS, moreProcessingLayout } from "../mi/endpoint.ts";
 import { decodeMessage, encodeMessage, type MiMessage, MiMessageType } from "../mi/message.ts";
 import { MiStatus } from "../mi/status.ts";
@@ -102,6 +102,12 @@ export function endlessProcessing(plea: Omit<Plea, "times"> = {}, aim: Aim = {})
 /** Ignores requests in command slot 1. */
 export function onlySlotZero(): Fault {
   return silence({ when: (request) => readMiRequest(request)?.slot === 1 });
+}
+
+/** Answers Internal Error to an admin command with the Ignore Shutdown flag. */
+export function refusesIgnoreShutdown(): Fault {
+  const when = (request: Uint8Array): boolean => isAdmin()(request) && decodeAdminRequest(request).ignoreShutdown;
+  return miError(MiStatus.internalError, { when });
 }
 
 /** Misses a request that comes within `ms` of its last reply. */
