@@ -10,6 +10,7 @@ import { listenOnKernel } from "../../src/mctp/kernel-listeners.ts";
 import { ControlOpcode, control } from "../../src/mi/control.ts";
 import { acknowledgeEvents, decodeEventMessage, getEvents, setEvents } from "../../src/mi/events.ts";
 import { encodeMessage, MiMessageType, MiOpcode } from "../../src/mi/message.ts";
+import { getLogPage, LogId } from "../../src/nvme/commands.ts";
 import { SimBus } from "../../src/sim/bus.ts";
 import { duplicated, lost } from "../../src/sim/bus-faults.ts";
 import {
@@ -190,6 +191,15 @@ describe("events", () => {
     expect(errors).toEqual(["timeout"]);
   });
 
+  test("a reset disables them", async () => {
+    const { clock, sim, drive, heat, seen } = await watching();
+    await sim.spdm();
+    await clock.run(drive.mi.command({ name: "Reset", opcode: MiOpcode.reset }, () => {})).catch(() => {});
+    heat(50);
+    await clock.advance(5000);
+    expect(seen).toEqual(["state 41"]);
+  });
+
   test("a drive without them gives no watch, and a silent drive an error", async () => {
     const { clock, sim, drive, mi } = await rig();
     sim.events.supported = false;
@@ -270,6 +280,13 @@ describe("slots, flags and quirks", () => {
       await expect(clock.run(readIdentity(drive))).rejects.toMatchObject({ code });
       expect(await clock.run(readIdentity(driveOn(bus.endpoint(9), { clock })))).toMatchObject({ serial: "SIM0009" });
     }
+  });
+
+  test("with Ignore Shutdown, a drive that is shut down gives its logs", async () => {
+    const { clock, sim, drive } = await rig({ ignoreShutdown: true });
+    sim.endpoint.shutDown = true;
+    const admin = await clock.run(drive.admin());
+    expect((await clock.run(admin.submit(getLogPage({ lid: LogId.smart, length: 512 })))).data).toHaveLength(512);
   });
 
   test("a Samsung MZUL2512HCJQ misses no request, before or after it is identified", async () => {

@@ -1,5 +1,5 @@
 import type { Listener } from "../../mctp/endpoint.ts";
-import { commandLayout, decodeMessage, type MiMessage, MiMessageType } from "../../mi/message.ts";
+import { commandLayout, decodeMessage, type MiMessage, MiMessageType, MiOpcode } from "../../mi/message.ts";
 import { MiStatus } from "../../mi/status.ts";
 import { SidebandError } from "../../wire/errors.ts";
 import { answerAdmin } from "./admin-tunnel.ts";
@@ -57,6 +57,7 @@ async function answerCommand(
   const handler = device.events.handlerOf(command, tell) ?? COMMANDS[command.opcode];
   if (!handler) return respond(request, { status: MiStatus.invalidOpcode });
   const outcome = await handler({ ...command, data: request.body.subarray(commandLayout.size) }, device);
+  if (command.opcode === MiOpcode.reset && outcome.status === undefined) device.events.reset();
   device.record({ set: "mi", ...command, status: outcome.status ?? MiStatus.success });
   return outcome.silent ? undefined : respond(request, outcome);
 }

@@ -59,6 +59,12 @@ export class SimEvents {
     return takingNoData(() => ({ data: encodeSwitches(switches) }));
   }
 
+  reset(): void {
+    this.#cancelTimer();
+    this.#reported.clear();
+    this.#armed = true;
+  }
+
   changed(): void {
     if (!this.#armed || this.#news().length === 0) return;
     this.#armed = false;
