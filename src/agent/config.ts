@@ -44,7 +44,7 @@ function schemaFor(folder: string) {
 function driveAddress(folder: string) {
   return parsedText((text) => {
     const address = parseAddress(text);
-    if (address.kind === "spdm-emu") {
+    if (address.kind === "spdm-emu" || address.kind === "spdm-socket") {
       throw new InputError("spdm-only", `${text} has no serial number or health to report`, {
         hint: "Use `sideband attest` on it.",
       });

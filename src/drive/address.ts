@@ -17,7 +17,7 @@ export type Address =
   | ({ kind: "mctp-tcp" } & HostPort & OnMctp)
   | { kind: "device"; path: string }
   | { kind: "spdk"; socket: string; controller: string }
-  | ({ kind: "spdm-emu" } & HostPort)
+  | ({ kind: "spdm-emu" | "spdm-socket" } & HostPort)
   | { kind: "sim"; profile: string };
 
 export const ADDRESS_FORMS = {
@@ -27,6 +27,7 @@ export const ADDRESS_FORMS = {
   device: "/dev/nvmeN",
   spdk: "spdk:SOCKET,CONTROLLER",
   "spdm-emu": "spdm-emu:HOST:PORT",
+  "spdm-socket": "spdm-socket:HOST:PORT",
   sim: "sim:[PROFILE]",
 } as const satisfies Record<Address["kind"], string>;
 
@@ -62,6 +63,7 @@ export function parseAddress(text: string): Address {
       return { kind: scheme, socket, controller };
     }
     case "spdm-emu":
+    case "spdm-socket":
       return { kind: scheme, ...splitHostPort(rest, 1, wrong) };
     case "sim":
       return { kind: scheme, profile: rest || "healthy" };

@@ -103,6 +103,10 @@ async function openPorts(
       const binding = await openEmulatorBinding(address.host, address.port, settings);
       return { spdm: capture ? capturingBinding(binding, capture) : binding, close: () => binding.close() };
     }
+    case "spdm-socket": {
+      const { openStorageSocket } = await import("../spdm/bindings/storage-socket.ts");
+      return inBand(await openStorageSocket(address.host, address.port, settings));
+    }
   }
 }
 

@@ -7,8 +7,14 @@ import { Reader } from "../../wire/reader.ts";
 import { Turns } from "../../wire/turns.ts";
 import { Writer } from "../../wire/writer.ts";
 
-export const SocketCommand = { normal: 0x0001, continue: 0xfffd } as const;
-export const SocketTransport = { mctp: 1 } as const;
+export const SocketCommand = {
+  normal: 0x0001,
+  ifSend: 0x0002,
+  ifRecv: 0x0003,
+  status: 0x0004,
+  continue: 0xfffd,
+} as const;
+export const SocketTransport = { mctp: 1, nvme: 4 } as const;
 export const MAX_FRAME_PAYLOAD = 0x1_0000;
 const HEADER_LENGTH = 12;
 const FAREWELL_TIMEOUT_MS = 500;
@@ -34,7 +40,7 @@ export interface EmulatorSocketOptions {
 }
 
 /**
- * One frame out, one frame back. Frames carry no tag, so nothing is sent while a reply is owed.
+ * One frame out, one frame back, or two where the first is a prelude. Frames carry no tag, so nothing is sent while a reply is owed.
  * A time-out keeps the connection, because spdm-emu exits when a client leaves without a farewell.
  */
 export class EmulatorSocket {
@@ -44,6 +50,7 @@ export class EmulatorSocket {
   #connected = false;
   #received = NO_BYTES;
   #replyOwed = false;
+  #isPrelude: ((frame: Frame) => boolean) | undefined;
   #reply: Frame | undefined;
   #failure: TransportError | undefined;
   #wake: (() => void) | undefined;
@@ -75,12 +82,19 @@ export class EmulatorSocket {
       .on("close", () => this.#fail("link-lost", "the connection is closed"));
   }
 
-  exchange(command: number, payload: Uint8Array, timeoutMs: number): Promise<Frame> {
+  /** If `isPrelude` holds for the first frame that comes back, the reply is the second. */
+  exchange(
+    command: number,
+    payload: Uint8Array,
+    timeoutMs: number,
+    isPrelude?: (frame: Frame) => boolean,
+  ): Promise<Frame> {
     return this.#turns.take(async () => {
       const deadline = new Deadline(this.#options.clock, timeoutMs);
       await this.#until(() => !this.#replyOwed, deadline);
       if (this.#failure) throw this.#failure;
       this.#reply = undefined;
+      this.#isPrelude = isPrelude;
       this.#replyOwed = true;
       this.#socket.write(encodeFrame({ command, transport: this.#options.transport, payload }));
       return this.#until(() => this.#reply, deadline);
@@ -100,7 +114,9 @@ export class EmulatorSocket {
         cancel();
         resolve();
       });
-      this.#socket.end(encodeFrame({ command: SocketCommand.continue, transport, payload: NO_BYTES }));
+      // The storage protocol has no farewell.
+      const farewell = encodeFrame({ command: SocketCommand.continue, transport, payload: NO_BYTES });
+      this.#socket.end(transport === SocketTransport.nvme ? NO_BYTES : farewell);
     });
   }
 
@@ -140,10 +156,15 @@ export class EmulatorSocket {
     if (transport !== this.#options.transport) {
       return `the responder uses transport type ${transport}, not ${this.#options.transport}`;
     }
-    if (reader.remaining > length) return "the responder sent more than one reply";
     if (reader.remaining < length) return undefined;
-    this.#reply = { command, transport, payload: reader.rest() };
+    const frame = { command, transport, payload: reader.bytes(length) };
     this.#received = NO_BYTES;
+    if (this.#isPrelude?.(frame)) {
+      this.#isPrelude = undefined;
+      return this.#collect(reader.rest());
+    }
+    if (reader.remaining > 0) return "the responder sent more than one reply";
+    this.#reply = frame;
     this.#replyOwed = false;
     this.#wake?.();
     return undefined;
