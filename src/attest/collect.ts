@@ -3,7 +3,7 @@ import type { Exchange, SpdmBinding } from "../spdm/binding.ts";
 import { SpdmError, SpdmResponseError } from "../spdm/errors.ts";
 import { Capability, hasCapability, measurementSupport } from "../spdm/messages/capabilities.ts";
 import { KeyUsage, type SlotDigest } from "../spdm/messages/digests.ts";
-import { NONCE_SIZE, Version } from "../spdm/messages/header.ts";
+import { NONCE_SIZE, PROVISIONED_KEY_SLOT, Version } from "../spdm/messages/header.ts";
 import { getChain, getDigests } from "../spdm/requester/certificates.ts";
 import { challenge } from "../spdm/requester/challenge.ts";
 import type { Capable, Connection, Link } from "../spdm/requester/link.ts";
@@ -13,6 +13,7 @@ import type { Clock } from "../wire/clock.ts";
 import { InputError, isLostReply, MalformedError } from "../wire/errors.ts";
 import type { Evidence } from "./evidence.ts";
 import { judge } from "./judge.ts";
+import type { TrustStore } from "./trust-store.ts";
 
 const MAX_TRIES = 3;
 
@@ -22,8 +23,10 @@ export interface CollectOptions {
   clock: Clock;
   /** Bounds each message to the drive, however often the drive asks for more time. */
   timeoutMs?: number | undefined;
-  /** The default is the lowest slot that can sign measurements. */
+  /** 0 to 7, or 15 for a provisioned key. The default is the lowest slot that can sign measurements. */
   slot?: number | undefined;
+  /** A drive without certificates sends no key, so only the stored one can show that a reply was damaged. */
+  trust?: TrustStore | undefined;
   random?: ((length: number) => Uint8Array) | undefined;
 }
 
@@ -33,7 +36,7 @@ export async function collectEvidence(binding: SpdmBinding, options: CollectOpti
   if (nonce.length !== NONCE_SIZE) {
     throw new InputError("bad-nonce", `a nonce must have ${NONCE_SIZE} bytes, but this one has ${nonce.length}`);
   }
-  return withRestarts(binding.label, async () => {
+  return withRestarts(binding.label, options.trust ?? { anchors: [] }, async () => {
     const exchanges: Exchange[] = [];
     const link: Link = { binding, clock, timeoutMs, random, record: (exchange) => exchanges.push(exchange) };
 
@@ -41,8 +44,7 @@ export async function collectEvidence(binding: SpdmBinding, options: CollectOpti
     requireAttestable(binding.label, peer);
     const connection = await negotiateAlgorithms(link, peer);
 
-    const signer = chooseSlot(binding.label, connection, await getDigests(link, connection), options.slot);
-    await getChain(link, connection, signer.slot);
+    const signer = await readSigner(link, connection, options.slot);
     if (hasCapability(peer.responder.flags, Capability.challenge) && allows(signer, KeyUsage.challenge)) {
       await challenge(link, connection, signer.slot);
     }
@@ -52,13 +54,13 @@ export async function collectEvidence(binding: SpdmBinding, options: CollectOpti
 }
 
 /** After a lost or damaged reply the two sides' transcripts may differ, so the whole conversation starts again. */
-async function withRestarts(label: string, converse: () => Promise<Evidence>): Promise<Evidence> {
+async function withRestarts(label: string, trust: TrustStore, converse: () => Promise<Evidence>): Promise<Evidence> {
   let damaged = 0;
   for (let tries = 1; ; tries++) {
     try {
       const evidence = await converse();
       // The bus may have done it. If it is wrong every time, that is for the judge to see.
-      if (agreesWithItself(evidence) || ++damaged === MAX_TRIES) return evidence;
+      if (agreesWithItself(evidence, trust) || ++damaged === MAX_TRIES) return evidence;
       throw new MalformedError(`${label}: the drive's replies do not match their signatures or digests`, {
         hint: "Other replies were lost, so check the link to the drive and try again.",
       });
@@ -70,8 +72,8 @@ async function withRestarts(label: string, converse: () => Promise<Evidence>): P
 }
 
 /** SPDM has no checksum, so damage shows only in its signatures and digests. Anchors and dates play no part. */
-function agreesWithItself(evidence: Evidence): boolean {
-  const { measurements, reasons } = judge(evidence, { trust: { anchors: [] }, at: new Date(0) });
+function agreesWithItself(evidence: Evidence, trust: TrustStore): boolean {
+  const { measurements, reasons } = judge(evidence, { trust, at: new Date(0) });
   return measurements.length > 0 && !reasons.some(({ code }) => code === "chain-digest");
 }
 
@@ -83,12 +85,27 @@ function requireAttestable(label: string, { responder: { flags } }: Capable): vo
       support === "none" ? "the drive offers no measurements" : "the drive does not sign its measurements";
     throw new SpdmError("spdm-no-signed-measurements", label, message, { hint });
   }
-  if (!hasCapability(flags, Capability.certificates)) {
-    throw new SpdmError("spdm-no-certificate", label, "the drive offers no certificates", { hint });
+  if (!hasCapability(flags, Capability.certificates | Capability.provisionedKey)) {
+    throw new SpdmError("spdm-no-certificate", label, "the drive offers no certificates, and has no provisioned key", {
+      hint,
+    });
   }
 }
 
-function chooseSlot(label: string, { version }: Connection, slots: SlotDigest[], wanted?: number): SlotDigest {
+type Signer = Pick<SlotDigest, "slot" | "key">;
+
+/** Chooses the slot, and reads its chain if it has one. */
+async function readSigner(link: Link, connection: Connection, wanted: number | undefined): Promise<Signer> {
+  const { label } = link.binding;
+  const { flags } = connection.responder;
+  const certified = hasCapability(flags, Capability.certificates) ? await getDigests(link, connection) : [];
+  const provisioned = hasCapability(flags, Capability.provisionedKey) ? [{ slot: PROVISIONED_KEY_SLOT }] : [];
+  const signer = chooseSlot(label, connection, [...certified, ...provisioned], wanted);
+  if (signer.slot !== PROVISIONED_KEY_SLOT) await getChain(link, connection, signer.slot);
+  return signer;
+}
+
+function chooseSlot(label: string, { version }: Connection, slots: Signer[], wanted?: number): Signer {
   // At 1.0 a measurement request cannot name a slot.
   const usable = slots
     .filter(({ slot }) => version > Version.v10 || slot === 0)
@@ -102,6 +119,6 @@ function chooseSlot(label: string, { version }: Connection, slots: SlotDigest[],
   });
 }
 
-function allows({ key }: SlotDigest, usage: number): boolean {
+function allows({ key }: Signer, usage: number): boolean {
   return key === undefined || (key.usage & usage) !== 0;
 }

@@ -12,6 +12,8 @@ import { openSpdm, type Via } from "./spdm.ts";
 export interface AttestOptions {
   trust: TrustStore;
   via?: Via;
+  /** 0 to 7, or 15 for a provisioned key. The default is the lowest that can sign measurements. */
+  slot?: number | undefined;
 }
 
 export interface Attestation {
@@ -23,12 +25,15 @@ export interface Attestation {
 const NONCE_LENGTH = 32;
 
 /** Collects evidence over a new nonce and judges it. A drive that gives none is `unknown`, never an error. */
-export async function attestDrive(drive: Drive, { trust, via = "auto" }: AttestOptions): Promise<Attestation> {
+export async function attestDrive(drive: Drive, { trust, via = "auto", slot }: AttestOptions): Promise<Attestation> {
   const nonce = new Uint8Array(randomBytes(NONCE_LENGTH));
   let evidence: Evidence;
   try {
     const identity = await readIdentityIfAny(drive);
-    evidence = { ...(await collectEvidence(await openSpdm(drive, via), { ...drive.settings, nonce })), identity };
+    evidence = {
+      ...(await collectEvidence(await openSpdm(drive, via), { ...drive.settings, nonce, slot, trust })),
+      identity,
+    };
   } catch (error) {
     return { verdict: verdictWithoutEvidence(error) };
   }

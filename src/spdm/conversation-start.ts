@@ -1,6 +1,6 @@
 import { concat, hexNumber, isZero } from "../wire/bytes.ts";
 import { Exit, MalformedError, SidebandError } from "../wire/errors.ts";
-import { HASH_ALGORITHMS, SIGNATURE_ALGORITHMS, selected } from "./algorithms.ts";
+import { HASH_ALGORITHMS, isOffered, selected, selectedSignature, signaturesAt } from "./algorithms.ts";
 import type { Exchange } from "./binding.ts";
 import { decodeAlgorithms, decodeNegotiateAlgorithms, isMultiKey } from "./messages/algorithms.ts";
 import { decodeCapabilities, decodeGetCapabilities } from "./messages/capabilities.ts";
@@ -50,13 +50,13 @@ export function negotiatedStart(versions: Exchange, capabilities: Exchange, algo
     unpadded(algorithms.response, choice),
   );
 
-  const signature = selected(SIGNATURE_ALGORITHMS, choice.baseAsym);
+  const signature = selectedSignature(version, choice);
   const hash = selected(HASH_ALGORITHMS, choice.baseHash);
-  if (!signature || !hash || choice.pqcAsym !== 0) {
+  if (!signature || !hash) {
     const masks = [choice.baseAsym, choice.pqcAsym, choice.baseHash].map((mask) => hexNumber(mask));
     throw unsupported(`signature ${masks[0]}, post-quantum signature ${masks[1]} and hash ${masks[2]}`);
   }
-  if (!(offer.baseAsym & signature.bit && offer.baseHash & hash.bit)) {
+  if (!(isOffered(signature, offer) && offer.baseHash & hash.bit)) {
     throw new MalformedError("ALGORITHMS selects an algorithm that was not offered");
   }
   const multiKey = isMultiKey(version, responder.flags, offer);
@@ -71,7 +71,7 @@ export function assumedStart(version: number, names: AlgorithmNames): Conversati
   }
   const named = <A extends { name: string; redfishName: string }>(all: readonly A[], wanted: string): A | undefined =>
     all.find(({ name, redfishName }) => wanted === name || wanted === redfishName);
-  const [signature, hash] = [named(SIGNATURE_ALGORITHMS, names.signature), named(HASH_ALGORITHMS, names.hash)];
+  const [signature, hash] = [named(signaturesAt(version), names.signature), named(HASH_ALGORITHMS, names.hash)];
   if (!signature || !hash) throw unsupported(`${names.signature} and ${names.hash}`);
   return { vca: concat(), negotiated: { version, signature, hash } };
 }

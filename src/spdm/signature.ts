@@ -1,13 +1,16 @@
 import { constants, type KeyObject, type SignKeyObjectInput, sign, verify } from "node:crypto";
+import { ed448 } from "@noble/curves/ed448.js";
 import { concat } from "../wire/bytes.ts";
 import { digest, type SignatureAlgorithm } from "./algorithms.ts";
 import { type Negotiated, Version, versionName } from "./messages/header.ts";
+import { MlDsaPrivateKey, type PrivateKey } from "./private-key.ts";
 import { MlDsaPublicKey, type PublicKey } from "./public-key.ts";
 
 /** From 1.2 on, a signature names its purpose, so that one cannot stand in for another. */
 export const SigningContext = {
   challenge: "responder-challenge_auth signing",
   measurements: "responder-measurements signing",
+  endpointInfo: "responder-endpoint_info signing",
 } as const;
 export type SigningContext = (typeof SigningContext)[keyof typeof SigningContext];
 
@@ -17,8 +20,16 @@ type Suite = Pick<Negotiated, "version" | "hash" | "signature">;
 const CONTEXT_FIELD_SIZE = 36;
 
 /** Signs a transcript, which ends just before the signature. The result is big-endian. */
-export function signMessage(suite: Suite, context: SigningContext, transcript: Uint8Array, key: KeyObject): Uint8Array {
-  return new Uint8Array(sign(suite.hash.nodeName, signedData(suite, context, transcript), withScheme(key, suite)));
+export function signMessage(
+  suite: Suite,
+  context: SigningContext,
+  transcript: Uint8Array,
+  key: PrivateKey,
+): Uint8Array {
+  const data = signedData(suite, context, transcript);
+  if (key instanceof MlDsaPrivateKey) return key.sign(data, Buffer.from(context));
+  if (key.asymmetricKeyType === "ed448") return ed448.sign(data, rawKey(key, "d"), { context: Buffer.from(context) });
+  return new Uint8Array(sign(prehash(suite), data, withScheme(key, suite)));
 }
 
 /** The byte order in which the signature holds, or undefined where it does not. */
@@ -30,11 +41,15 @@ export function verifySignature(
   signature: Uint8Array,
 ): ByteOrder | undefined {
   if (!keyFits(suite.signature, key) || signature.length !== suite.signature.size) return undefined;
-  if (key instanceof MlDsaPublicKey) return undefined;
   const data = signedData(suite, context, transcript);
   const holds = (candidate: Uint8Array): boolean => {
     try {
-      return verify(suite.hash.nodeName, data, withScheme(key, suite), candidate);
+      // These two take the purpose a second time, as their own context string. Node.js 20 cannot pass one to Ed448.
+      if (key instanceof MlDsaPublicKey) return key.verify(data, candidate, Buffer.from(context));
+      if (key.asymmetricKeyType === "ed448") {
+        return ed448.verify(candidate, data, rawKey(key, "x"), { context: Buffer.from(context), zip215: false });
+      }
+      return verify(prehash(suite), data, withScheme(key, suite), candidate);
     } catch {
       // OpenSSL throws where an RSA-PSS key's own restrictions forbid the negotiated hash.
       return false;
@@ -50,6 +65,7 @@ export function verifySignature(
 export function keyFits(algorithm: SignatureAlgorithm, key: PublicKey): boolean {
   const { asymmetricKeyType: type, asymmetricKeyDetails: details } = key;
   if (algorithm.family === "ecdsa") return type === "ec" && details?.namedCurve === algorithm.nodeCurve;
+  if ("keyType" in algorithm) return type === algorithm.keyType;
   const isRsa = type === "rsa" || (type === "rsa-pss" && algorithm.family === "rsapss");
   return isRsa && details?.modulusLength === algorithm.modulusBits;
 }
@@ -69,6 +85,15 @@ function signedData({ version, hash }: Suite, context: SigningContext, transcrip
   return concat(Buffer.from(prefix, "latin1"), digest(hash, transcript));
 }
 
+/** EdDSA hashes by itself. */
+function prehash({ signature, hash }: Suite): string | null {
+  return signature.family === "eddsa" ? null : hash.nodeName;
+}
+
+function rawKey(key: KeyObject, part: "d" | "x"): Uint8Array {
+  return Buffer.from(key.export({ format: "jwk" })[part] ?? "", "base64url");
+}
+
 function withScheme(key: KeyObject, { signature, hash }: Suite): SignKeyObjectInput {
   switch (signature.family) {
     case "ecdsa":
@@ -77,5 +102,7 @@ function withScheme(key: KeyObject, { signature, hash }: Suite): SignKeyObjectIn
       return { key, padding: constants.RSA_PKCS1_PADDING };
     case "rsapss":
       return { key, padding: constants.RSA_PKCS1_PSS_PADDING, saltLength: hash.size };
+    default:
+      return { key };
   }
 }

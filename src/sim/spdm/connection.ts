@@ -18,6 +18,7 @@ export class Connection {
   version: number = Version.v10;
   peer: Capabilities | undefined;
   measurementsNegotiated = false;
+  extensionLogNegotiated = false;
   authenticated = false;
   /** Version, capabilities and algorithms. */
   readonly negotiation: Uint8Array[] = [];

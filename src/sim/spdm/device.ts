@@ -1,11 +1,13 @@
-import type { KeyObject } from "node:crypto";
 import { digest, type HashAlgorithm, type SignatureAlgorithm } from "../../spdm/algorithms.ts";
 import { dmtfBlock, type MeasurementBlock } from "../../spdm/messages/blocks.ts";
 import { encodeChain } from "../../spdm/messages/certificate.ts";
+import { PROVISIONED_KEY_SLOT } from "../../spdm/messages/header.ts";
+import { type PrivateKey, publicHalf } from "../../spdm/private-key.ts";
+import { spkiOf } from "../../spdm/public-key.ts";
 import { concat, NO_BYTES } from "../../wire/bytes.ts";
 import { Writer } from "../../wire/writer.ts";
 import { type Behaviour, type SimSpdmKind, type SimSpdmOptions, USUAL_BEHAVIOUR } from "./options.ts";
-import { createSimVendor, defaultSimVendor, generateKeys } from "./vendor.ts";
+import { createSimVendor, defaultSimVendor, generateKey } from "./vendor.ts";
 
 const ValueType = { rom: 0, firmware: 1, hardwareConfiguration: 2, securityVersion: 7 } as const;
 
@@ -16,9 +18,12 @@ export interface Device extends Behaviour {
   firmware: string;
   readonly signature: SignatureAlgorithm;
   readonly hash: HashAlgorithm;
-  readonly key: KeyObject;
-  /** By slot, in ascending order, as GET_CERTIFICATE serves them. */
-  readonly chains: ReadonlyMap<number, Uint8Array>;
+  readonly key: PrivateKey;
+  readonly spki: Uint8Array;
+  /** By slot, as GET_CERTIFICATE serves them. */
+  readonly chains: Map<number, Uint8Array>;
+  /** What waits for the next reset. */
+  readonly atReset: (() => void)[];
 }
 
 export async function manufacture(options: SimSpdmOptions): Promise<Device> {
@@ -27,16 +32,26 @@ export async function manufacture(options: SimSpdmOptions): Promise<Device> {
   const claimed = options.vendor ?? (await defaultSimVendor());
   const maker = options.kind === "counterfeit" ? await createSimVendor(claimed) : claimed;
   const { kind, model, firmware, signature = maker.signature, hash = maker.hash } = options;
-  const { publicKey, privateKey } = await generateKeys(signature);
+  const key = await generateKey(signature);
+  const publicKey = publicHalf(key);
 
   const slots = behaviour.slots.map((entry) => (typeof entry === "number" ? { slot: entry, vendor: maker } : entry));
   const chains = new Map<number, Uint8Array>();
-  for (const { slot, vendor } of slots.sort((a, b) => a.slot - b.slot)) {
+  for (const { slot, vendor } of behaviour.identity === "provisioned-key" ? [] : slots) {
     const leaf = await vendor.issueLeaf(publicKey, options);
     const certificates = concat(behaviour.rootless ? NO_BYTES : vendor.rootDer, vendor.intermediateDer, leaf);
     chains.set(slot, encodeChain({ rootHash: digest(hash, vendor.rootDer), certificates }));
   }
-  return { ...behaviour, kind, model, firmware, signature, hash, key: privateKey, chains };
+  return { ...behaviour, kind, model, firmware, signature, hash, key, spki: spkiOf(publicKey), chains, atReset: [] };
+}
+
+export function restart(device: Device): void {
+  for (const apply of device.atReset.splice(0)) apply();
+}
+
+/** The slot's chain, or the provisioned key. */
+export function credentialOf({ identity, spki, chains }: Device, slot: number): Uint8Array | undefined {
+  return identity === "provisioned-key" && slot === PROVISIONED_KEY_SLOT ? spki : chains.get(slot);
 }
 
 /** Equal for every drive of one model and revision. The security version is the revision's first number. */

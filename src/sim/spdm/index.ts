@@ -1,6 +1,6 @@
 import { MessageType } from "../../mctp/endpoint.ts";
 import { concat } from "../../wire/bytes.ts";
-import { manufacture } from "./device.ts";
+import { manufacture, restart } from "./device.ts";
 import type { SpdmFault } from "./faults.ts";
 import type { SimSpdmOptions } from "./options.ts";
 import { Responder } from "./responder.ts";
@@ -20,6 +20,8 @@ export interface SimSpdm {
   reset(): void;
   /** The measurements follow at once. */
   setFirmware(revision: string): void;
+  /** The SPKI of the key that it signs with. */
+  readonly publicKey: Uint8Array;
   /** May be changed between requests. */
   readonly faults: SpdmFault[];
 }
@@ -31,6 +33,7 @@ export async function createSimSpdm(options: SimSpdmOptions): Promise<SimSpdm> {
   const storage = new StoragePort(new Responder(device, faults), device.pendingInfo);
   return {
     faults,
+    publicKey: device.spki,
     async mctp(message) {
       const response = message[0] === MessageType.spdm ? overMctp.respond(message.subarray(1)) : undefined;
       return response && concat(Uint8Array.of(MessageType.spdm), response);
@@ -38,6 +41,7 @@ export async function createSimSpdm(options: SimSpdmOptions): Promise<SimSpdm> {
     securitySend: async (secp, spsp, data) => storage.send(secp, spsp, data),
     securityReceive: async (secp, spsp, length) => storage.receive(secp, spsp, length),
     reset() {
+      restart(device);
       overMctp.reset();
       storage.reset();
     },

@@ -9,14 +9,14 @@ import {
 import { SigningContext } from "../../spdm/signature.ts";
 import { concat } from "../../wire/bytes.ts";
 import type { Handler } from "./connection.ts";
-import { measure } from "./device.ts";
+import { credentialOf, measure } from "./device.ts";
 
 export const getMeasurements: Handler = (connection, request) => {
   const { device, version } = connection;
   if (device.measurements === "none") return ErrorCode.UnsupportedRequest;
   if (!connection.measurementsNegotiated) return ErrorCode.UnexpectedRequest;
   const { operation, nonce, slot, context } = decodeGetMeasurements(request, version);
-  if (nonce && (device.measurements !== "signed" || !device.chains.has(slot))) return ErrorCode.InvalidRequest;
+  if (nonce && (device.measurements !== "signed" || !credentialOf(device, slot))) return ErrorCode.InvalidRequest;
 
   const all = measure(device);
   const counting = operation === MeasurementOperation.count;

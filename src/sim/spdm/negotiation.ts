@@ -1,5 +1,7 @@
+import { isOffered, signatureMasks, signaturesAt } from "../../spdm/algorithms.ts";
 import {
   DMTF_MEASUREMENT_SPECIFICATION,
+  DMTF_MEL_SPECIFICATION,
   decodeNegotiateAlgorithms,
   encodeAlgorithms,
   OtherParam,
@@ -15,6 +17,8 @@ import { ErrorCode } from "../../spdm/messages/error.ts";
 import { decodeHeader, Version } from "../../spdm/messages/header.ts";
 import { encodeVersion } from "../../spdm/messages/version.ts";
 import { type Handler, MAX_MESSAGE_SIZE } from "./connection.ts";
+import { identityFlags } from "./identity.ts";
+import { managementFlags } from "./management/index.ts";
 
 const MEASUREMENT_FLAGS = {
   signed: Capability.signedMeasurements | Capability.freshMeasurements,
@@ -44,7 +48,8 @@ export const getCapabilities: Handler = (connection, request) => {
   const response = encodeCapabilities(version, {
     ctExponent: device.ctExponent,
     flags:
-      Capability.certificates |
+      identityFlags(device, version) |
+      managementFlags(device, version) |
       MEASUREMENT_FLAGS[device.measurements] |
       (device.challenge ? Capability.challenge : 0) |
       (device.chunking && version >= Version.v12 ? Capability.chunking : 0),
@@ -61,22 +66,26 @@ export const getCapabilities: Handler = (connection, request) => {
 export const negotiateAlgorithms: Handler = (connection, request) => {
   const { device, version } = connection;
   const offer = decodeNegotiateAlgorithms(request, version);
-  const baseAsym = offer.baseAsym & device.signature.bit;
+  const canSign = signaturesAt(version).includes(device.signature) && isOffered(device.signature, offer);
   const baseHash = offer.baseHash & device.hash.bit;
-  if (!baseAsym || !baseHash) return ErrorCode.InvalidRequest;
+  if (!canSign || !baseHash) return ErrorCode.InvalidRequest;
   const measures =
     device.measurements !== "none" && (offer.measurementSpecification & DMTF_MEASUREMENT_SPECIFICATION) !== 0;
   const signs = device.challenge || device.measurements === "signed";
+  const hasLog = hasCapability(managementFlags(device, version), Capability.measurementExtensionLog);
+  const melSpecification = hasLog ? offer.melSpecification & DMTF_MEL_SPECIFICATION : 0;
   const response = encodeAlgorithms(version, {
     measurementSpecification: measures ? DMTF_MEASUREMENT_SPECIFICATION : 0,
     measurementHash: measures ? device.hash.measurementBit : 0,
     otherParams: version >= Version.v12 ? offer.otherParams & OtherParam.opaqueFormat1 : 0,
-    baseAsym: signs ? baseAsym : 0,
+    melSpecification,
+    ...signatureMasks(signs ? [device.signature] : []),
     baseHash,
     tables: offer.tables.map(({ type }) => ({ type, supported: 0 })),
   });
   connection.negotiation.push(request, response);
   connection.measurementsNegotiated = measures;
+  connection.extensionLogNegotiated = melSpecification !== 0;
   connection.stage = "negotiated";
   return response;
 };

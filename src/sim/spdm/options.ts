@@ -28,6 +28,14 @@ export interface Behaviour {
   rootless: boolean;
   /** The provisioned slots. All certify one key, by the drive's vendor unless they name another. */
   slots: readonly (number | { slot: number; vendor: SimVendor })[];
+  /** `alias` adds a DICE layer under the device's certificate. `provisioned-key` has no certificates at all. */
+  identity: "device" | "alias" | "provisioned-key";
+  /** Whether GET_CERTIFICATE may use 1.4's 32-bit fields. */
+  largeChains: boolean;
+  /** Whether it has the extension log, endpoint and key pair info, GET_CSR and SET_CERTIFICATE. */
+  management: boolean;
+  /** Whether a request for a CSR, and a new chain, take effect only after a reset. */
+  installNeedsReset: boolean;
   /** Applies at every version, though only 1.0 and 1.1 allow it. */
   littleEndianSignatures: boolean;
   /** Whether the storage binding has its optional Pending Info operation. */
@@ -48,6 +56,10 @@ export const USUAL_BEHAVIOUR: Behaviour = {
   portionSize: 0xffff,
   rootless: false,
   slots: [0],
+  identity: "device",
+  largeChains: false,
+  management: true,
+  installNeedsReset: false,
   littleEndianSignatures: false,
   pendingInfo: true,
   random: randomBytes,

@@ -7,6 +7,7 @@ import { Connection, type Handler } from "./connection.ts";
 import type { Device } from "./device.ts";
 import { type Respond, type SpdmFault, withFaults } from "./faults.ts";
 import { challenge, getCertificate, getDigests } from "./identity.ts";
+import { MANAGEMENT } from "./management/index.ts";
 import { getMeasurements } from "./measurements.ts";
 import { getCapabilities, getVersion, negotiateAlgorithms } from "./negotiation.ts";
 
@@ -19,6 +20,7 @@ const REQUESTS: Record<number, [Connection["stage"], Handler]> = {
   [Code.GET_CERTIFICATE]: ["negotiated", getCertificate],
   [Code.CHALLENGE]: ["negotiated", challenge],
   [Code.GET_MEASUREMENTS]: ["negotiated", getMeasurements],
+  ...MANAGEMENT,
 };
 
 /** A device's end of one SPDM connection. */

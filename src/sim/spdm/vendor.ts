@@ -1,10 +1,4 @@
-import {
-  createPrivateKey,
-  generateKeyPair,
-  type KeyObject,
-  type KeyPairKeyObjectResult,
-  X509Certificate,
-} from "node:crypto";
+import { createPrivateKey, generateKeyPair, randomBytes, X509Certificate } from "node:crypto";
 import { promisify } from "node:util";
 import {
   HASH_ALGORITHMS,
@@ -14,10 +8,13 @@ import {
   Signature,
   type SignatureAlgorithm,
 } from "../../spdm/algorithms.ts";
+import { ML_DSA_SEED_SIZE, MlDsaPrivateKey, type PrivateKey, publicHalf } from "../../spdm/private-key.ts";
+import { type PublicKey, spkiOf } from "../../spdm/public-key.ts";
 import { keyFits } from "../../spdm/signature.ts";
-import { fromBase64, toBase64 } from "../../wire/bytes.ts";
+import { asBuffer, fromBase64, toBase64 } from "../../wire/bytes.ts";
 import { MalformedError, messageOf } from "../../wire/errors.ts";
-import type { DriveNames, Issuer } from "./certificates.ts";
+import type { DriveNames } from "./certificates.ts";
+import type { Issuer } from "./der.ts";
 
 /** A made-up manufacturer. Every one has the same names, so only keys tell two apart. */
 export interface SimVendor {
@@ -26,16 +23,23 @@ export interface SimVendor {
   readonly rootDer: Uint8Array;
   readonly rootPem: string;
   readonly intermediateDer: Uint8Array;
-  issueLeaf(publicKey: KeyObject, drive: DriveNames): Promise<Uint8Array>;
+  issueLeaf(publicKey: PublicKey, drive: DriveNames): Promise<Uint8Array>;
   /** For `importSimVendor`. It holds the intermediate's private key. */
   export(): Record<"signature" | "hash" | "root" | "intermediate" | "key", string>;
 }
 
-export function generateKeys(signature: SignatureAlgorithm): Promise<KeyPairKeyObjectResult> {
+export async function generateKey(signature: SignatureAlgorithm): Promise<PrivateKey> {
   const generate = promisify(generateKeyPair);
-  return signature.family === "ecdsa"
-    ? generate("ec", { namedCurve: signature.nodeCurve })
-    : generate("rsa", { modulusLength: signature.modulusBits });
+  switch (signature.family) {
+    case "mldsa":
+      return new MlDsaPrivateKey(signature.keyType, randomBytes(ML_DSA_SEED_SIZE));
+    case "eddsa":
+      return (await (signature.keyType === "ed448" ? generate("ed448", {}) : generate("ed25519", {}))).privateKey;
+    case "ecdsa":
+      return (await generate("ec", { namedCurve: signature.nodeCurve })).privateKey;
+    default:
+      return (await generate("rsa", { modulusLength: signature.modulusBits })).privateKey;
+  }
 }
 
 export async function createSimVendor({
@@ -45,16 +49,16 @@ export async function createSimVendor({
   signature?: SignatureAlgorithm;
   hash?: HashAlgorithm;
 } = {}): Promise<SimVendor> {
-  const [rootKeys, keys, certificates] = await Promise.all([
-    generateKeys(signature),
-    generateKeys(signature),
+  const [rootKey, key, certificates] = await Promise.all([
+    generateKey(signature),
+    generateKey(signature),
     import("./certificates.ts"),
   ]);
-  const root = { signature, hash, key: rootKeys.privateKey };
+  const root = { signature, hash, key: rootKey };
   return vendorOf(
-    { signature, hash, key: keys.privateKey },
-    await certificates.rootCertificate(root),
-    await certificates.intermediateCertificate(root, keys.publicKey),
+    { signature, hash, key },
+    certificates.rootCertificate(root),
+    certificates.intermediateCertificate(root, publicHalf(key)),
   );
 }
 
@@ -78,10 +82,16 @@ export function importSimVendor(value: unknown): SimVendor {
     const hash = HASH_ALGORITHMS.find(({ name }) => name === text("hash"));
     if (!signature || !hash) throw new MalformedError("it names an unknown algorithm");
     const [root, intermediate] = [fromBase64(text("root")), fromBase64(text("intermediate"))];
-    const key = createPrivateKey(text("key"));
+    const key =
+      signature.family === "mldsa"
+        ? new MlDsaPrivateKey(signature.keyType, fromBase64(text("key")))
+        : createPrivateKey(text("key"));
     const certificate = new X509Certificate(intermediate);
-    const chained = certificate.verify(new X509Certificate(root).publicKey);
-    if (!chained || !keyFits(signature, key) || !certificate.checkPrivateKey(key)) {
+    const rootCertificate = new X509Certificate(root);
+    // Node.js 20 reads a certificate with ML-DSA, but cannot check its signature.
+    const chained = key instanceof MlDsaPrivateKey || certificate.verify(rootCertificate.publicKey);
+    const publicKey = publicHalf(key);
+    if (!chained || !keyFits(signature, publicKey) || !certificate.raw.includes(asBuffer(spkiOf(publicKey)))) {
       throw new MalformedError("its key and certificates do not belong together");
     }
     return vendorOf({ signature, hash, key }, root, intermediate);
@@ -105,7 +115,10 @@ function vendorOf(issuer: Issuer, rootDer: Uint8Array, intermediateDer: Uint8Arr
       hash: hash.name,
       root: toBase64(rootDer),
       intermediate: toBase64(intermediateDer),
-      key: key.export({ type: "pkcs8", format: "pem" }).toString(),
+      key:
+        key instanceof MlDsaPrivateKey
+          ? toBase64(key.exportSeed())
+          : key.export({ type: "pkcs8", format: "pem" }).toString(),
     }),
   };
 }

@@ -5,6 +5,7 @@ import { Capability, hasCapability } from "./capabilities.ts";
 import { Code, codeName, HEADER_SIZE, openMessage, type Sized, startMessage, Version } from "./header.ts";
 
 export const DMTF_MEASUREMENT_SPECIFICATION = 0x01;
+export const DMTF_MEL_SPECIFICATION = 0x01;
 /** Masks of OtherParams (1.2 and later). */
 export const OtherParam = { opaqueFormat0: 0x01, opaqueFormat1: 0x02, multiKey: 0x10 } as const;
 /** The fixed part, one extended selection of each kind, and all six tables with one each. */

@@ -5,16 +5,38 @@ import { Code, openMessage, type Sized, startMessage, Version } from "./header.t
 
 /** Masks of the Flags field. Requests and responses use the same positions. */
 export const Capability = {
+  cache: 0x1,
   certificates: 0x2,
   challenge: 0x4,
   unsignedMeasurements: 0x8,
   signedMeasurements: 0x10,
   freshMeasurements: 0x20,
+  encryption: 0x40,
+  messageAuthentication: 0x80,
+  mutualAuthentication: 0x100,
+  keyExchange: 0x200,
+  preSharedKey: 0x400,
+  preSharedKeyWithContext: 0x800,
+  encapsulation: 0x1000,
+  heartbeat: 0x2000,
+  keyUpdate: 0x4000,
+  handshakeInTheClear: 0x8000,
   provisionedKey: 0x1_0000,
   chunking: 0x2_0000,
   aliasCertificates: 0x4_0000,
+  setCertificate: 0x8_0000,
+  csr: 0x10_0000,
+  certificateInstallReset: 0x20_0000,
+  unsignedEndpointInfo: 0x40_0000,
+  signedEndpointInfo: 0x80_0000,
+  measurementExtensionLog: 0x100_0000,
+  events: 0x200_0000,
   multiKeyOnly: 0x400_0000,
   multiKeyNegotiated: 0x800_0000,
+  getKeyPairInfo: 0x1000_0000,
+  setKeyPairInfo: 0x2000_0000,
+  setKeyPairReset: 0x4000_0000,
+  largeResponses: 0x8000_0000,
 } as const;
 
 export function hasCapability(flags: number, mask: number): boolean {

@@ -4,10 +4,15 @@ import { Writer } from "../../wire/writer.ts";
 import type { HashAlgorithm } from "../algorithms.ts";
 import { Code, openMessage, type Sized, SLOT_MASK, startMessage, Version } from "./header.ts";
 
-/** What precedes the portion, in the form with 16-bit fields. */
-export const CERTIFICATE_HEADER_SIZE = 8;
+/** The longest chain that 16-bit fields can describe. */
+export const MAX_SMALL_CHAIN_SIZE = 0xffff;
 const LARGE = 0x80;
 const SIZE_ONLY = 0x01;
+
+/** What precedes the portion. */
+export function certificateHeaderSize(large: boolean): number {
+  return large ? 16 : 8;
+}
 
 export interface GetCertificate {
   slot: number;
@@ -87,7 +92,7 @@ export function decodeChain(bytes: Uint8Array, hash: HashAlgorithm): ChainContai
   const reader = new Reader(bytes, "the certificate chain");
   const field = reader.u32();
   // Before 1.4 the upper half is reserved.
-  const length = bytes.length > 0xffff ? field : field % 0x10000;
+  const length = bytes.length > MAX_SMALL_CHAIN_SIZE ? field : field % 0x10000;
   if (length !== bytes.length) {
     throw new MalformedError(`the certificate chain gives its length as ${length}, but has ${bytes.length} bytes`);
   }

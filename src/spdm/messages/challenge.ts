@@ -19,6 +19,8 @@ import {
 
 /** Which measurements CHALLENGE_AUTH sums up. */
 export const SummaryType = { none: 0x00, tcb: 0x01, all: 0xff } as const;
+/** How CHALLENGE names a provisioned public key. */
+export const CHALLENGE_PROVISIONED_KEY = 0xff;
 const MUTUAL_AUTHENTICATION = 0x80;
 
 export interface Challenge {

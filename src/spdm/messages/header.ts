@@ -26,12 +26,22 @@ export const Code = {
   CHUNK_SEND_ACK: 0x05,
   CHUNK_GET: 0x86,
   CHUNK_RESPONSE: 0x06,
+  GET_ENDPOINT_INFO: 0x87,
+  ENDPOINT_INFO: 0x07,
   GET_MEASUREMENTS: 0xe0,
   MEASUREMENTS: 0x60,
   GET_CAPABILITIES: 0xe1,
   CAPABILITIES: 0x61,
   NEGOTIATE_ALGORITHMS: 0xe3,
   ALGORITHMS: 0x63,
+  GET_CSR: 0xed,
+  CSR: 0x6d,
+  SET_CERTIFICATE: 0xee,
+  SET_CERTIFICATE_RSP: 0x6e,
+  GET_MEASUREMENT_EXTENSION_LOG: 0xef,
+  MEASUREMENT_EXTENSION_LOG: 0x6f,
+  GET_KEY_PAIR_INFO: 0xfc,
+  KEY_PAIR_INFO: 0x7c,
   RESPOND_IF_READY: 0xff,
   ERROR: 0x7f,
 } as const;
@@ -44,6 +54,8 @@ export const HEADER_SIZE = 4;
 export const NONCE_SIZE = 32;
 export const SLOT_COUNT = 8;
 export const SLOT_MASK = 0xf;
+/** Stands for a public key that the requester was given beforehand. CHALLENGE spells it FFh. */
+export const PROVISIONED_KEY_SLOT = 0xf;
 export const MAX_OPAQUE_SIZE = 1024;
 
 /** What the layouts of messages after ALGORITHMS depend on. */

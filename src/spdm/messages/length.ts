@@ -11,8 +11,10 @@ import {
   decodeChunkSendAck,
 } from "./chunk.ts";
 import { decodeDigests, decodeGetDigests } from "./digests.ts";
+import { decodeEndpointInfo, decodeGetEndpointInfo } from "./endpoint-info.ts";
 import { decodeError, decodeRespondIfReady } from "./error.ts";
 import { Code, codeName, decodeHeader, type Negotiated } from "./header.ts";
+import { MANAGEMENT_REQUESTS, MANAGEMENT_RESPONSES } from "./management.ts";
 import { decodeGetMeasurements, decodeMeasurements } from "./measurements.ts";
 import { decodeGetVersion, decodeVersion } from "./version.ts";
 
@@ -29,6 +31,7 @@ const REQUESTS: Record<number, Decoder> = {
   [Code.RESPOND_IF_READY]: decodeRespondIfReady,
   [Code.CHUNK_SEND]: decodeChunkSend,
   [Code.CHUNK_GET]: decodeChunkGet,
+  ...MANAGEMENT_REQUESTS,
 };
 
 /** The responses whose layout depends on the version alone. */
@@ -39,6 +42,7 @@ const PLAIN_RESPONSES: Record<number, Decoder> = {
   [Code.CERTIFICATE]: decodeCertificate,
   [Code.CHUNK_RESPONSE]: decodeChunkResponse,
   [Code.ERROR]: decodeError,
+  ...MANAGEMENT_RESPONSES,
 };
 
 /** The length of the request that `bytes` starts with. Undefined for a kind that has no decoder here. */
@@ -70,6 +74,8 @@ export function responseLength(
       return decodeChallengeAuth(bytes, known(), decodeChallenge(request, version)).length;
     case Code.MEASUREMENTS:
       return decodeMeasurements(bytes, known(), decodeGetMeasurements(request, version)).length;
+    case Code.ENDPOINT_INFO:
+      return decodeEndpointInfo(bytes, known(), decodeGetEndpointInfo(request, version)).length;
     case Code.CHUNK_SEND_ACK: {
       const { earlyError, response } = decodeChunkSendAck(bytes, version);
       if (!earlyError && !decodeChunkSend(request, version).last) return chunkAckHeaderSize(version);

@@ -1,5 +1,6 @@
 import { MalformedError } from "../../wire/errors.ts";
 import { SpdmError, SpdmResponseError } from "../errors.ts";
+import { Capability, hasCapability } from "../messages/capabilities.ts";
 import { ErrorCode } from "../messages/error.ts";
 import {
   decodeMeasurements,
@@ -11,6 +12,7 @@ import {
 } from "../messages/measurements.ts";
 import { call } from "./call.ts";
 import { getDigests } from "./certificates.ts";
+import { challenge } from "./challenge.ts";
 import { MAX_LARGE_MESSAGE_SIZE } from "./chunks.ts";
 import { echoing, newContext } from "./context.ts";
 import type { Connection, Link } from "./link.ts";
@@ -57,7 +59,9 @@ async function cleanPass(
   signed: "last" | "each",
 ): Promise<void> {
   // Any other request empties the measurement transcript, on both sides.
-  await getDigests(link, connection);
+  const { flags } = connection.responder;
+  if (hasCapability(flags, Capability.certificates)) await getDigests(link, connection);
+  else if (hasCapability(flags, Capability.challenge)) await challenge(link, connection, signing.slot);
   for (const operation of indices) {
     const signs = signed === "each" || operation === indices.at(-1);
     const { blocks } = await measure(link, connection, { operation, ...(signs && signing) }, signed === "last");

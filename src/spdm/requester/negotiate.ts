@@ -1,11 +1,22 @@
 import { hexNumber } from "../../wire/bytes.ts";
 import { MalformedError } from "../../wire/errors.ts";
-import { HASH_ALGORITHMS, maskOf, SIGNATURE_ALGORITHMS, selected } from "../algorithms.ts";
+import {
+  HASH_ALGORITHMS,
+  maskOf,
+  SIGNATURE_ALGORITHMS,
+  type SignatureAlgorithm,
+  type SignatureMasks,
+  selected,
+  selectedSignature,
+  signatureMasks,
+  signaturesAt,
+} from "../algorithms.ts";
 import { SpdmError, SpdmResponseError } from "../errors.ts";
 import {
   type AlgorithmOffer,
   type AlgorithmSelection,
   DMTF_MEASUREMENT_SPECIFICATION,
+  DMTF_MEL_SPECIFICATION,
   decodeAlgorithms,
   encodeNegotiateAlgorithms,
   isMultiKey,
@@ -79,33 +90,42 @@ export async function negotiateAlgorithms(link: Link, peer: Capable): Promise<Co
     if (choice) return choice;
     throw mask === 0 ? nothingInCommon(label, what) : badSelection(label, `${hexNumber(mask)} as its ${what}`);
   };
-  if (selectsUnoffered(selection)) throw badSelection(label, "an extended, post-quantum or secure channel algorithm");
+  if (selectsUnoffered(selection)) throw badSelection(label, "an extended or secure channel algorithm");
   if (measurementSupport(responder.flags) !== "none") {
     pick("measurement specification", [{ bit: DMTF_MEASUREMENT_SPECIFICATION }], selection.measurementSpecification);
   }
   return {
     ...peer,
-    signature: pick("signature algorithm", SIGNATURE_ALGORITHMS, selection.baseAsym),
+    signature: pickSignature(label, version, selection),
     hash: pick("hash algorithm", HASH_ALGORITHMS, selection.baseHash),
     capabilities: responder.flags,
     multiKey: isMultiKey(version, responder.flags, offer),
   };
 }
 
+function pickSignature(label: string, version: number, masks: SignatureMasks): SignatureAlgorithm {
+  const choice = selectedSignature(version, masks);
+  if (choice) return choice;
+  const { baseAsym, pqcAsym } = masks;
+  if (baseAsym === 0 && pqcAsym === 0) throw nothingInCommon(label, "signature algorithm");
+  const postQuantum = pqcAsym === 0 ? "" : ` and post-quantum ${hexNumber(pqcAsym)}`;
+  throw badSelection(label, `${hexNumber(baseAsym)}${postQuantum} as its signature algorithm`);
+}
+
 function offerFor({ version, responder }: Capable): AlgorithmOffer {
   const needsMultiKey = version >= Version.v13 && hasCapability(responder.flags, Capability.multiKeyOnly);
+  const hasLog = version >= Version.v13 && hasCapability(responder.flags, Capability.measurementExtensionLog);
   return {
     measurementSpecification: DMTF_MEASUREMENT_SPECIFICATION,
     otherParams: (version >= Version.v12 ? OtherParam.opaqueFormat1 : 0) | (needsMultiKey ? OtherParam.multiKey : 0),
-    baseAsym: maskOf(SIGNATURE_ALGORITHMS),
+    melSpecification: hasLog ? DMTF_MEL_SPECIFICATION : 0,
+    ...signatureMasks(signaturesAt(version)),
     baseHash: maskOf(HASH_ALGORITHMS),
   };
 }
 
-function selectsUnoffered({ pqcAsym, extendedAsym, extendedHash, tables }: Required<AlgorithmSelection>): boolean {
-  return (
-    pqcAsym !== 0 || extendedAsym.length + extendedHash.length > 0 || tables.some((table) => table.supported !== 0)
-  );
+function selectsUnoffered({ extendedAsym, extendedHash, tables }: Required<AlgorithmSelection>): boolean {
+  return extendedAsym.length + extendedHash.length > 0 || tables.some((table) => table.supported !== 0);
 }
 
 function nothingInCommon(label: string, what: string): SpdmError {
