@@ -6,9 +6,12 @@ import { SigningContext, verifySignature } from "../spdm/signature.ts";
 import { MalformedError, messageOf } from "../wire/errors.ts";
 import { printable } from "../wire/text.ts";
 import { type Evidence, MAX_EVIDENCE_BYTES, MAX_EXCHANGES } from "./evidence.ts";
-import { signedMeasurementsOf } from "./measurements.ts";
+import { coverageOf, signedMeasurementsOf } from "./measurements.ts";
+import { appraise, namesRoot, type Root } from "./policy/appraise.ts";
+import { serialMismatch } from "./policy/demands.ts";
+import type { Policy } from "./policy/policy.ts";
 import { type Signer, type SignerSources, signerOf } from "./signer.ts";
-import type { TrustStore } from "./trust-store.ts";
+import { type TrustStore, withAnchors } from "./trust-store.ts";
 import { type Findings, type Reason, unknownVerdict, type Verdict } from "./verdict.ts";
 
 /** Enough for a challenge and every index signed on its own, twice over. */
@@ -20,6 +23,8 @@ export interface JudgeOptions {
   at: Date;
   /** What every measurement must be signed over. Only a nonce that the judge chose makes a verdict fresh. */
   nonce?: { value: Uint8Array; chosenByJudge: boolean } | undefined;
+  /** Under a policy a drive is never merely `authentic`. */
+  policy?: Policy | undefined;
 }
 
 /** Turns evidence into a verdict. It does no I/O, and no evidence makes it throw. */
@@ -32,7 +37,7 @@ export function judge(evidence: Evidence, options: JudgeOptions): Verdict {
     const [signed] = claimsOf(conversation);
     const version = signed?.negotiated.version ?? conversation.version;
     if (version !== undefined) spdmVersion = versionName(version);
-    return { ...weigh(conversation, evidence.chain, options), spdmVersion };
+    return { ...weigh(conversation, evidence, options), spdmVersion };
   } catch (error) {
     const message = printable(messageOf(error));
     if (error instanceof MalformedError) {
@@ -58,8 +63,8 @@ function claimsOf({ signedMeasurements, challenges }: Conversation): ClaimedSign
 
 function weigh(
   conversation: Conversation,
-  given: Uint8Array | undefined,
-  { trust, at, nonce }: JudgeOptions,
+  { chain: given, identity }: Evidence,
+  { trust, at, nonce, policy }: JudgeOptions,
 ): Omit<Verdict, "spdmVersion"> {
   const claims = claimsOf(conversation);
   const [first] = claims;
@@ -67,23 +72,57 @@ function weigh(
   if (claims.length > MAX_SIGNATURES) throw new MalformedError(`there are more than ${MAX_SIGNATURES} signatures`);
 
   const findings: Findings = { reasons: [], warnings: [] };
-  const { signer, verified } = verifyClaims(first, claims, { conversation, given, trust, at }, findings);
+  const sources = { conversation, given, trust, at };
+  const { signer, verified } = verifyClaims(first, claims, sources, findings);
+  findings.warnings.push(...serialMismatch(signer?.summary.serials ?? [], identity));
   const measurements = verified ? signedMeasurementsOf(conversation, nonce?.value, findings) : [];
   const { signature, hash } = first.negotiated;
+  const algorithms = { signature: signature.name, hash: hash.name };
   const details = {
-    ...(verified && { algorithms: { signature: signature.name, hash: hash.name } }),
+    ...(verified && { algorithms }),
     ...(signer && { chain: signer.summary }),
   };
   const [reasons, warnings] = [distinct(findings.reasons), distinct(findings.warnings)];
   const fresh = nonce?.chosenByJudge === true && measurements.length > 0;
-  if (!verified || reasons.length > 0)
+  if (!signer || !verified || reasons.length > 0)
     return { verdict: "untrusted", reasons, warnings, fresh, measurements, ...details };
   if (measurements.length === 0) return { ...unknownVerdict(nothingSigned(conversation)), ...details };
   if (changedMidway(conversation)) {
     const message = "the drive says that its measurements changed while they were read; attest it again";
     return { ...unknownVerdict({ code: "measurements-changed", message }), ...details };
   }
-  return { verdict: "authentic", reasons, warnings, fresh, measurements, ...details };
+
+  const coverage = coverageOf(conversation, nonce?.value);
+  const authentic = { reasons, warnings, fresh, measurements, ...details, complete: coverage.whole };
+  if (!policy) return { verdict: "authentic", ...authentic };
+
+  const spdmVersion = versionName(first.negotiated.version);
+  const facts = { measurements, coverage, spdmVersion, algorithms, serials: signer.summary.serials, identity };
+  const { reasons: unmet, appraisal } = appraise(policy, rootsOf(first, signer, sources, policy), facts);
+  return {
+    verdict: appraisal && unmet.length === 0 ? "trusted" : "untrusted",
+    ...authentic,
+    reasons: distinct(unmet),
+    warnings: warnings.filter((warning) => !unmet.some(({ code }) => code === warning.code)),
+    ...(appraisal && { policy: appraisal }),
+  };
+}
+
+/** A chain may be valid to several anchors, and their order in the store must not decide which references apply. */
+function rootsOf(claim: ClaimedSignature, { summary }: Signer, sources: SignerSources, policy: Policy): Root[] {
+  const others = sources.trust.anchors.flatMap((anchor) => {
+    const root = { subject: anchor.subject.text, keyDigest: anchor.keyDigest };
+    if (root.keyDigest === summary.anchor?.keyDigest) return [];
+    if (!policy.references.some((reference) => namesRoot(reference, root))) return [];
+    const findings: Findings = { reasons: [], warnings: [] };
+    const signer = signerOf(
+      claim,
+      { ...sources, trust: withAnchors(sources.trust, (each) => each === anchor) },
+      findings,
+    );
+    return signer?.summary.anchor && findings.reasons.length === 0 ? [root] : [];
+  });
+  return summary.anchor ? [summary.anchor, ...others] : others;
 }
 
 /** `verified` means that one key made every signature in one way. It does not mean that anyone vouches for the key. */

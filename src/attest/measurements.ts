@@ -5,6 +5,7 @@ import { SummaryType } from "../spdm/messages/challenge.ts";
 import { Version } from "../spdm/messages/header.ts";
 import { MeasurementOperation } from "../spdm/messages/measurements.ts";
 import { equalBytes, toHex } from "../wire/bytes.ts";
+import { decodeValue, RAW_BIT, typeName } from "./measurement-types.ts";
 import type { Findings, Measurement, Reason } from "./verdict.ts";
 
 /**
@@ -35,11 +36,35 @@ export function signedMeasurementsOf(
   findings.reasons.push(...faults);
   if (faults.length > 0) return [];
 
-  const unsigned = [...byIndex(readings).keys()].filter((index) => !signed.has(index));
+  const { unsigned } = coverageOf(conversation, nonce);
   if (unsigned.length > 0) {
     findings.warnings.push({ code: "unsigned-measurement", message: `no signature covers ${listed(unsigned)}` });
   }
   return inOrder(signed).map(describe);
+}
+
+export interface Coverage {
+  /** Whether a signature over the nonce shows that the drive has no measurement beyond the signed ones. */
+  whole: boolean;
+  /** The indices that were read under no signature. */
+  unsigned: number[];
+}
+
+/** Whoever asks chooses the indices, so a drive can honestly sign a part that hides the rest. */
+export function coverageOf({ signedMeasurements, readings }: Conversation, nonce: Uint8Array | undefined): Coverage {
+  const signed = byIndex(signedMeasurements.flatMap((claim) => claim.readings));
+  const totals = signedMeasurements
+    .filter((claim) => !nonce || equalBytes(claim.nonce, nonce))
+    .flatMap((claim) => claim.readings)
+    .flatMap(({ request, response }) => {
+      if (request.pending) return [];
+      if (request.operation === MeasurementOperation.count) return [response.total];
+      return request.operation === MeasurementOperation.all ? [response.blocks.length] : [];
+    });
+  return {
+    whole: totals.length > 0 && totals.every((total) => total === signed.size),
+    unsigned: [...byIndex(readings).keys()].filter((index) => !signed.has(index)),
+  };
 }
 
 /** Values that will hold after a pending update say nothing about what runs now. */
@@ -92,8 +117,10 @@ function summaryFaults({ summaryType, summary, negotiated }: ChallengeClaim, cov
 
 function describe(block: MeasurementBlock): Measurement {
   const dmtf = decodeDmtfMeasurement(block);
-  if (!dmtf) return { index: block.index, value: toHex(block.measurement) };
-  return { index: block.index, value: toHex(dmtf.value), type: dmtf.type | (dmtf.raw ? 0x80 : 0) };
+  if (!dmtf) return { index: block.index, value: toHex(block.measurement), measures: typeName(undefined) };
+  const typed = { value: toHex(dmtf.value), type: dmtf.type | (dmtf.raw ? RAW_BIT : 0) };
+  const decoded = decodeValue(typed);
+  return { index: block.index, ...typed, measures: typeName(typed.type), ...(decoded !== undefined && { decoded }) };
 }
 
 function listed(indices: readonly number[]): string {

@@ -1,3 +1,5 @@
+import type { ChainSummary } from "./chain-summary.ts";
+
 export type VerdictName = "trusted" | "authentic" | "untrusted" | "unknown";
 
 export interface Reason {
@@ -15,6 +17,10 @@ export interface Measurement {
   value: string;
   /** DMTF's whole type byte: bit 7 is set for a raw value and clear for a digest. Absent in another format. */
   type?: number;
+  /** The type by name: `rom`, `firmware`, `security-version` and so on. */
+  measures: string;
+  /** A raw value in words, where its type gives it a meaning. */
+  decoded?: string;
 }
 
 export interface VerdictAlgorithms {
@@ -22,13 +28,22 @@ export interface VerdictAlgorithms {
   hash: string;
 }
 
-/** The chain whose leaf signed. It says who the drive is only where the verdict is a pass. */
-export interface ChainSummary {
-  slot: number;
-  /** Leaf first, up to but without the anchor. Digests are SHA-256, in hex. */
-  certificates: { subject: string; keyDigest: string }[];
-  anchor: { subject: string; keyDigest: string; fingerprint: string } | null;
-  leafKeyDigest: string;
+/** One index of a set, beside what the drive signed. */
+export interface Comparison {
+  index: number;
+  status: "match" | "differs" | "missing" | "unlisted" | "ignored";
+  measures: string;
+  /** Hex, or a security version in decimal. Null where the set does not list the index. */
+  expected: string | null;
+  /** In the same form, after its type where that differs. Null where the drive did not sign it. */
+  actual: string | null;
+}
+
+/** The set that matched, or else the closest. */
+export interface Appraisal {
+  reference: string;
+  set: string;
+  measurements: Comparison[];
 }
 
 /** Plain JSON, as `attest` and `verify` print it. */
@@ -46,6 +61,10 @@ export interface Verdict {
   /** Absent unless the signatures verified. */
   algorithms?: VerdictAlgorithms;
   chain?: ChainSummary;
+  /** Whether the drive signed that it has no other measurements. Present once the drive is known to be authentic. */
+  complete?: boolean;
+  /** Present where a reference of the policy covers the drive. */
+  policy?: Appraisal;
 }
 
 /** No evidence could be had. Never a pass, and never an accusation. */

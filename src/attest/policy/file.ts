@@ -1,0 +1,32 @@
+import { parseDocument } from "yaml";
+import * as z from "zod/mini";
+import { InputError, messageOf } from "../../wire/errors.ts";
+import { printableLines } from "../../wire/text.ts";
+import { readYamlFile } from "../../wire/yaml-file.ts";
+import type { Policy } from "./policy.ts";
+import { policySchema } from "./schema.ts";
+
+export const MAX_POLICY_BYTES = 1024 * 1024;
+
+/** One InputError lists every fault, each with its line. */
+export function readPolicyFile(path: string): Policy {
+  return readYamlFile(path, policySchema, "bad-policy");
+}
+
+/** As `readPolicyFile`, from what the file would hold. Faults are named by their keys. */
+export function parsePolicy(text: string): Policy {
+  const refusal = (why: string) => new InputError("bad-policy", printableLines(`the policy is not valid: ${why}`));
+  if (Buffer.byteLength(text) > MAX_POLICY_BYTES) throw refusal(`it is over the limit of ${MAX_POLICY_BYTES} bytes`);
+  const document = parseDocument(text, { logLevel: "error" });
+  const [fault] = [...document.errors, ...document.warnings];
+  if (fault) throw refusal(fault.message);
+  let value: unknown;
+  try {
+    value = document.toJS();
+  } catch (error) {
+    throw refusal(messageOf(error));
+  }
+  const result = z.safeParse(policySchema, value);
+  if (result.success) return result.data;
+  throw refusal(result.error.issues.map(({ path, message }) => `${z.core.toDotPath(path)}: ${message}`).join("\n"));
+}
