@@ -50,10 +50,12 @@ export interface Operation<P extends Parameters = Parameters, V extends Paramete
   /** Flags that change only how the result is shown. */
   view: V;
   access(args: Arguments<P>): Access;
-  /** Throws where the operation cannot work at this address, so that nobody is asked to consent in vain. */
-  precondition?(drive: Drive, args: Arguments<P>): void;
+  /** Throws where these arguments cannot work at this address, so that nobody is asked in vain. It may only read. */
+  precondition?(drive: Drive, args: Arguments<P>): unknown;
   /** Where these arguments can destroy data or take the drive offline, what they do: "erase namespace 1". */
   danger?(args: Arguments<P>): string | undefined;
+  /** Whether the arguments hold nvme-cli's own way to skip the question, which the command line takes as `--yes`. */
+  forced?(args: Arguments<P>): boolean;
   run(drive: Drive, args: Arguments<P>, context: OperationContext): Promise<Result>;
   present(result: Result, shown: { args: Arguments<P>; view: Arguments<V>; device: string }): Report;
 }

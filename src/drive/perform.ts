@@ -37,7 +37,7 @@ export async function perform<P extends Parameters, Result>(
   args: Arguments<P>,
   { progress, consent }: Overseer,
 ): Promise<Result> {
-  operation.precondition?.(drive, args);
+  await operation.precondition?.(drive, args);
   const what = operation.danger?.(args);
   const identity = what === undefined ? undefined : await readIdentityIfAny(drive);
   if (what !== undefined) await consent({ what, address: drive.address, identity });

@@ -17,6 +17,11 @@ describeShared("pages beside nvme-cli's output", () => {
       .map((entry) => entry.file);
   const bytesOf = (file) => sharedBytes("drives/nvme", file);
 
+  test("all 116 pages with JSON are compared: here, or with their id-ns page among the zone tests", () => {
+    const kinds = [...PAGES.map(({ kind }) => kind), "zns-id-ns"];
+    expect(kinds.flatMap((kind) => filesWith(kind, "nvme-cli.json"))).toHaveLength(116);
+  });
+
   describe.each(PAGES)("$kind", (page) => {
     test.each(filesWith(page.kind, "nvme-cli.json"))("%s has nvme-cli's keys, order and exact values", (file) => {
       const expected = parseExactJson(sharedText(beside(file, "nvme-cli.json")));

@@ -19,9 +19,10 @@ function commandOf(operation: Operation): Command {
     options: { ...parameters, ...view, ...(operation.danger && { yes }), ...addressOptions },
     async run({ positionals: [address = ""], options }) {
       const args = pick(options, parameters);
+      const agreed = options.yes === true || operation.forced?.(args) === true;
       const result = await withDrive(address, pick(options, addressOptions), (drive) =>
         withProgress((progress) =>
-          perform(operation, drive, args, { progress, consent: (danger) => askConsent(danger, options.yes === true) }),
+          perform(operation, drive, args, { progress, consent: (danger) => askConsent(danger, agreed) }),
         ),
       );
       return operation.present(result, { args, view: pick(options, view), device: address.replace(/^\/dev\//, "") });

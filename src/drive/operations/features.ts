@@ -81,6 +81,10 @@ const setFeature = defineOperation({
   parameters: setParameters,
   view: {},
   access: () => "admin",
+  precondition(drive, args) {
+    payloadOf(args);
+    namespaceToSet(drive, args.featureId, args.namespaceId);
+  },
   danger({ featureId, uuidIndex, namespaceId }) {
     if (featureWith(featureId)?.harmless && uuidIndex === 0) return undefined;
     const scope = namespaceId ? ` of ${namespaceText(namespaceId)}` : "";

@@ -7,6 +7,7 @@ import { InputError } from "../../wire/errors.ts";
 import { printable } from "../../wire/text.ts";
 import { type Access, defineOperation, type OperationContext } from "../operation.ts";
 import { integer, integer64, optional, string, toggle, withDefault } from "../parameters.ts";
+import { changingChannel } from "./changing-channel.ts";
 import { dataReport, dataView } from "./raw-view.ts";
 
 /** The log specific field asks some logs to act: to make a telemetry report, or to drop an event log's context. */
@@ -29,7 +30,7 @@ export const telemetryLog = defineOperation({
   view: { outputFile: string({ help: "where to write the report", short: "O" }, "FILE") },
   access: ({ controllerInit, hostGenerate, rae }) => ((controllerInit ? !rae : hostGenerate) ? "operate" : "read"),
   run: async (drive, { hostGenerate, ...request }, context) =>
-    readTelemetry(await drive.admin(), {
+    readTelemetry(await changingChannel(drive, context), {
       ...request,
       generate: hostGenerate === 1,
       onProgress: reporting(context, "Reading telemetry"),
@@ -68,13 +69,8 @@ export const getLog = defineOperation({
   async run(drive, { logId, aen, logLen, namespaceId, lpo, ot, xferLen, ...log }, context) {
     const lid = aen ? (aen >>> 16) & 0xff : logId;
     if (lid === undefined) throw new InputError("bad-argument", "--log-id is required (the log to read)");
-    const admin = await drive.admin();
-    const channel = {
-      label: admin.label,
-      maxTransfer: Math.min(admin.maxTransfer, xferLen ?? admin.maxTransfer),
-      submit: admin.submit.bind(admin),
-      close: admin.close.bind(admin),
-    };
+    const admin = await changingChannel(drive, context);
+    const channel = { ...admin, maxTransfer: Math.min(admin.maxTransfer, xferLen ?? admin.maxTransfer) };
     const onProgress = reporting(context, "Reading the log");
     const request = { ...log, lid, length: logLen, nsid: namespaceId, offset: lpo, indexOffset: ot, onProgress };
     return { lid, data: await readLogChecked(channel, request) };

@@ -56,6 +56,7 @@ const sanitizeDrive = defineOperation({
   },
   view: {},
   access: () => "admin",
+  precondition: (_, args) => sanitize(args),
   danger: ({ sanact }) => DANGERS[sanact],
   async run(drive, args, { change, progress }): Promise<{ state: SanitizeEnd | "accepted" | "started" }> {
     const { sanact } = args;

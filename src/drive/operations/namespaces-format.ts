@@ -1,3 +1,4 @@
+import { refuseIfInUse } from "../../linux/namespace-use.ts";
 import { ALL_NAMESPACES, Cns } from "../../nvme/commands.ts";
 import { Fna, type FormatSettings, Fpi, formatNvm } from "../../nvme/namespace-commands.ts";
 import { type IdNs, lbaFormatIndex, lbaFormatsOf } from "../../nvme/pages/namespaces/id-ns.ts";
@@ -6,8 +7,9 @@ import { NvmeStatusError, Status } from "../../nvme/status.ts";
 import { Deadline, sleep } from "../../wire/clock.ts";
 import { InputError, messageOf, SidebandError, TransportError } from "../../wire/errors.ts";
 import type { Drive } from "../drive.ts";
+import { readIdentity } from "../inventory.ts";
 import { defineOperation, type OperationContext } from "../operation.ts";
-import { type Arguments, integer, optional, withDefault } from "../parameters.ts";
+import { type Arguments, integer, optional, toggle, withDefault } from "../parameters.ts";
 import {
   changed,
   changeReport,
@@ -32,6 +34,7 @@ const parameters = {
   pi: optional(integer({ help: "protection type, 0 for none; by default the present one", short: "i" }, 3)),
   pil: optional(integer({ help: "1 puts protection first in the metadata; by default as now", short: "p" }, 1)),
   ms: optional(integer({ help: "1 puts metadata at the end of each block; by default as now", short: "m" }, 1)),
+  force: toggle({ help: "as --yes, and format even a namespace that this host has mounted or in use" }),
 };
 type FormatArguments = Arguments<typeof parameters>;
 
@@ -42,16 +45,12 @@ export const format = defineOperation({
   parameters,
   view: {},
   access: () => "admin",
+  precondition: planFormat,
+  forced: ({ force }) => force,
   danger: (args) => `erase ${namespaceText(args.namespaceId)} (${ERASES[args.ses]})`,
   async run(drive, args, context) {
-    if (args.lbaf !== undefined && args.blockSize !== undefined) {
-      throw new InputError("bad-argument", "give --lbaf or --block-size, not both");
-    }
-    const nsid = namespaceToChange(drive, args.namespaceId);
-    if (nsid !== ALL_NAMESPACES) await refuseWiderScope(drive, nsid, args.ses);
-    const ids =
-      nsid === ALL_NAMESPACES ? namespaceIdsIn(await readIdentify(drive, { cns: Cns.activeNamespaces })) : [nsid];
-    const command = formatNvm(nsid, await commonSettings(drive, ids, args), args.ses);
+    // Again, since a namespace can be mounted while the question is open.
+    const { nsid, ids, command } = await planFormat(drive, args);
     const admin = await drive.admin();
     context.progress({ step: "formatting" });
     await context.change(() => admin.submit(command));
@@ -60,6 +59,21 @@ export const format = defineOperation({
   },
   present: (result) => changeReport(result, `Success formatting namespace:${result.nsid.toString(16)}`),
 });
+
+async function planFormat(drive: Drive, args: FormatArguments) {
+  if (args.lbaf !== undefined && args.blockSize !== undefined) {
+    throw new InputError("bad-argument", "give --lbaf or --block-size, not both");
+  }
+  const nsid = namespaceToChange(drive, args.namespaceId);
+  if (nsid !== ALL_NAMESPACES) await refuseWiderScope(drive, nsid, args.ses);
+  const ids =
+    nsid === ALL_NAMESPACES ? namespaceIdsIn(await readIdentify(drive, { cns: Cns.activeNamespaces })) : [nsid];
+  const command = formatNvm(nsid, await commonSettings(drive, ids, args), args.ses);
+  if (drive.ports.io && !args.force) {
+    await refuseIfInUse((await readIdentity(drive)).serial, nsid === ALL_NAMESPACES ? undefined : nsid);
+  }
+  return { nsid, ids, command };
+}
 
 async function refuseWiderScope(drive: Drive, nsid: number, ses: number): Promise<void> {
   const { fna } = await readController(drive);

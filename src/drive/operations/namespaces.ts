@@ -22,6 +22,7 @@ const deleteNs = defineOperation({
   parameters: { namespaceId },
   view: {},
   access: () => "admin",
+  precondition: (drive, args) => namespaceToChange(drive, args.namespaceId),
   danger: (args) => `delete ${namespaceText(args.namespaceId)}, data included`,
   async run(drive, args, { change }) {
     const nsid = namespaceToChange(drive, args.namespaceId);
@@ -44,9 +45,12 @@ function attachment(action: keyof typeof Attachment, summary: string) {
     parameters: { namespaceId, controllers },
     view: {},
     access: () => "admin",
+    precondition(drive, args) {
+      if (namespaceToChange(drive, args.namespaceId) !== ALL_NAMESPACES) return;
+      throw new InputError("bad-argument", `${action}-ns takes one namespace at a time`);
+    },
     async run(drive, args, { change }) {
       const nsid = namespaceToChange(drive, args.namespaceId);
-      if (nsid === ALL_NAMESPACES) throw new InputError("bad-argument", `${action}-ns takes one namespace at a time`);
       const ids = args.controllers ?? [(await readController(drive)).cntlid];
       const admin = await drive.admin();
       await change(() => admin.submit(changeAttachment(action, nsid, ids)));

@@ -6,6 +6,7 @@ import { hexNumber, NO_BYTES } from "../../wire/bytes.ts";
 import { InputError } from "../../wire/errors.ts";
 import { defineOperation } from "../operation.ts";
 import { type Arguments, fileContent, integer, optional, toggle, withDefault } from "../parameters.ts";
+import { changingChannel } from "./changing-channel.ts";
 import { logAccess } from "./logs-long.ts";
 import { MAX_RAW_BYTES, payloadOf } from "./raw-payload.ts";
 import { dataReport, dataView } from "./raw-view.ts";
@@ -45,6 +46,7 @@ export const adminPassthru = defineOperation({
     if (opcode === AdminOpcode.getLogPage) return logAccess((cdw10 >>> 8) & 0x7f);
     return isHarmlessAdmin(opcode) ? "read" : "admin";
   },
+  precondition: (_, flags) => commandOf(flags),
   danger: ({ opcode, dryRun }) =>
     dryRun || isHarmlessAdmin(opcode)
       ? undefined
@@ -52,9 +54,7 @@ export const adminPassthru = defineOperation({
   async run(drive, flags, context) {
     const command = commandOf(flags);
     if (flags.dryRun) return null;
-    const admin = await drive.admin();
-    const submit = () => admin.submit(command);
-    return isHarmlessAdmin(flags.opcode) ? submit() : context.change(submit);
+    return (await changingChannel(drive, context)).submit(command);
   },
   present(completion, { args, view }) {
     const command = fieldsOf(args);

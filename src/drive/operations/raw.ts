@@ -28,6 +28,7 @@ const send = defineOperation({
   },
   view: {},
   access: () => "admin",
+  precondition: (_, { file, tl }) => payloadOf(file, tl, "--tl"),
   danger: ({ secp }) => `send a payload of security protocol ${hexNumber(secp, 2)}, which can lock or erase the drive`,
   async run(drive, { file, tl, namespaceId, ...fields }, context) {
     const command = securitySend({ ...fields, nsid: namespaceId, data: payloadOf(file, tl, "--tl") });
@@ -48,14 +49,13 @@ const receive = defineOperation({
   },
   view: dataView,
   access: ({ secp }) => (secp === PROTOCOL_INFORMATION ? "read" : "admin"),
+  precondition: (_, { size, al }) => lengthToReceive(size, al),
   danger: ({ secp }) =>
     secp === PROTOCOL_INFORMATION
       ? undefined
       : `take the pending reply of security protocol ${hexNumber(secp, 2)} from whoever waits for it`,
   async run(drive, { size, al, namespaceId, ...fields }, context) {
-    const length = al ?? size;
-    if (length === undefined) throw new InputError("bad-argument", "--size or --al is required");
-    const command = securityReceive({ ...fields, nsid: namespaceId, length });
+    const command = securityReceive({ ...fields, nsid: namespaceId, length: lengthToReceive(size, al) });
     const admin = await drive.admin();
     const submit = () => admin.submit(command);
     const { result, data } = await (fields.secp === PROTOCOL_INFORMATION ? submit() : context.change(submit));
@@ -63,5 +63,11 @@ const receive = defineOperation({
   },
   present: ({ result, data }, { view }) => dataReport("NVME Security Receive Command Success", { result }, data, view),
 });
+
+function lengthToReceive(size: number | undefined, al: number | undefined): number {
+  const length = al ?? size;
+  if (length === undefined) throw new InputError("bad-argument", "--size or --al is required");
+  return length;
+}
 
 export const rawOperations: readonly Operation[] = [send, receive, adminPassthru];

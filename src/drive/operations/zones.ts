@@ -9,6 +9,7 @@ import { InputError } from "../../wire/errors.ts";
 import type { Drive } from "../drive.ts";
 import { defineOperation, type Operation, readOnly } from "../operation.ts";
 import { integer, optional, toggle } from "../parameters.ts";
+import { changingChannel } from "./changing-channel.ts";
 import { humanReadable, pageReport, vendorSpecific } from "./page-view.ts";
 import { zoneIoOperations } from "./zones-io.ts";
 
@@ -54,10 +55,10 @@ const changedZoneList = defineOperation({
   parameters: { namespaceId, rae: toggle({ help: "leave the asynchronous event for the host to see", short: "r" }) },
   view: {},
   access: ({ rae }) => (rae ? "read" : "operate"),
-  async run(drive, { namespaceId, rae }) {
+  async run(drive, { namespaceId, rae }, context) {
     const nsid = namespaceOf(drive, namespaceId);
     const log = { lid: LogId.changedZones, length: changedZonesLayout.size, csi: ZONED_CSI, nsid, rae };
-    return readLog(await drive.admin(), log);
+    return readLog(await changingChannel(drive, context), log);
   },
   present: (bytes) => pageReport(changedZonesPage, bytes, {}),
 });

@@ -5,6 +5,7 @@ import { AREAS, handlerIn } from "./areas.ts";
 import { getLogPage } from "./get-log.ts";
 import type { AdminHandler, AdminOutcome, Device } from "./handler.ts";
 import { identify } from "./identify.ts";
+import { recordFailure } from "./logs/error-log.ts";
 import { securityReceive, securitySend } from "./security.ts";
 
 const HANDLERS: Record<number, AdminHandler> = {
@@ -16,6 +17,12 @@ const HANDLERS: Record<number, AdminHandler> = {
 
 export async function runAdminCommand(request: AdminRequest, device: Device): Promise<AdminOutcome> {
   if (!device.model.controllers.some(({ id }) => id === request.controllerId)) return { status: Status.invalidField };
+  const outcome = await dispatch(request, device);
+  if (outcome.status) recordFailure(device.model, request, outcome.status);
+  return outcome;
+}
+
+async function dispatch(request: AdminRequest, device: Device): Promise<AdminOutcome> {
   const refusal = AREAS.map((area) => area.admit?.(request, device)).find((status) => status !== undefined);
   if (refusal !== undefined) return { status: refusal };
   const handler = HANDLERS[request.opcode] ?? handlerIn("commands", request.opcode);

@@ -3,19 +3,12 @@ import { Status } from "../../nvme/status.ts";
 import { padTo } from "../../wire/bytes.ts";
 import type { AdminHandler } from "./handler.ts";
 import { logHandler } from "./logs/catalog.ts";
-import { recordFailure } from "./logs/error-log.ts";
 
 /** What Identify Controller's MDTS allows. */
 const MAX_LOG_TRANSFER = 128 * 1024;
 const INDEX_OFFSET = 1 << 23;
 
 export const getLogPage: AdminHandler = async (request, device) => {
-  const outcome = await partOfLog(request, device);
-  if (outcome.status) recordFailure(device.model, request, outcome.status);
-  return outcome;
-};
-
-const partOfLog: AdminHandler = async (request, device) => {
   const { cdw10, cdw11, cdw12, cdw13, cdw14 } = request;
   const log = (await logHandler(cdw10 & 0xff)?.(request, device)) ?? { status: Status.invalidLogPage };
   if (!log.data) return log;

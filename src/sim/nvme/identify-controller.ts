@@ -3,8 +3,6 @@ import { AREAS } from "./areas.ts";
 import type { AdminHandler } from "./handler.ts";
 import { kelvins } from "./model.ts";
 
-const MAX_NAMESPACES = 32;
-
 const NVME_2_0 = 0x0002_0000;
 const MULTIPLE_CONTROLLERS = 0x02;
 const IO_CONTROLLER = 1;
@@ -48,7 +46,6 @@ export const identifyController: AdminHandler = ({ controllerId }, device) => {
     unvmcap: allocated < model.capacityBytes ? model.capacityBytes - allocated : 0n,
     sqes: 0x66,
     cqes: 0x44,
-    nn: MAX_NAMESPACES,
     subnqn: `nqn.2025-01.example.sideband:${identity.serial}`,
     psds: POWER_STATES,
     ...Object.fromEntries(parts.flatMap(Object.entries)),

@@ -6,7 +6,16 @@ import { cHex } from "../units.ts";
 
 export const SELF_TEST_ENTRIES = 20;
 export const SelfTestCode = { none: 0, short: 1, extended: 2, refresh: 3, vendor: 0xe, abort: 0xf } as const;
-export const SelfTestResult = { passed: 0, aborted: 1, reset: 2, segmentFailed: 7, sanitize: 9, unused: 0xf } as const;
+export const SelfTestResult = {
+  passed: 0,
+  aborted: 1,
+  reset: 2,
+  namespaceRemoved: 3,
+  format: 4,
+  segmentFailed: 7,
+  sanitize: 9,
+  unused: 0xf,
+} as const;
 
 const RESULTS: Readonly<Record<number, string>> = {
   0: "passed",

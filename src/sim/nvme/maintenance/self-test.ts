@@ -23,7 +23,7 @@ export const startSelfTest: AdminHandler = ({ nsid, cdw10 }, device) => {
   }
   if (code !== SelfTestCode.short && code !== SelfTestCode.extended) return { status: Status.invalidField };
   if (maintenance.selfTest.running) return { status: Status.selfTestInProgress };
-  maintenance.selfTest.running = { code, startedAt: device.clock.monotonic() };
+  maintenance.selfTest.running = { code, nsid, startedAt: device.clock.monotonic() };
   return {};
 };
 
@@ -48,6 +48,12 @@ export function advanceSelfTest(device: Device): void {
 export function abortSelfTest(device: Device, result: number): void {
   advanceSelfTest(device);
   end(device, result);
+}
+
+/** Ends a self-test only if it covers one of these namespaces. */
+export function abortSelfTestOf(device: Device, namespaces: readonly { id: number }[], result: number): void {
+  const nsid = device.model.maintenance.selfTest.running?.nsid;
+  if (namespaces.some(({ id }) => nsid === id || nsid === ALL_NAMESPACES)) abortSelfTest(device, result);
 }
 
 function fractionDone({ model, clock }: Device): number {

@@ -15,7 +15,7 @@ export interface MaintenanceState {
     needsReset: boolean;
   };
   selfTest: {
-    running: { code: number; startedAt: number } | undefined;
+    running: { code: number; nsid: number; startedAt: number } | undefined;
     /** Newest first. */
     results: Partial<SelfTestEntry>[];
     /** Set it for a drive whose self-tests fail. */

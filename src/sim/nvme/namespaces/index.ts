@@ -1,10 +1,12 @@
 import { AdminOpcode, ALL_NAMESPACES } from "../../../nvme/commands.ts";
 import { Attachment, Fna, Management, newNamespaceLayout } from "../../../nvme/namespace-commands.ts";
+import { SelfTestResult } from "../../../nvme/pages/maintenance/self-test-log.ts";
 import { lbaFormatIndex } from "../../../nvme/pages/namespaces/id-ns.ts";
 import { controllerListLayout } from "../../../nvme/pages/namespaces/lists.ts";
 import { Status } from "../../../nvme/status.ts";
 import { sleep } from "../../../wire/clock.ts";
 import type { AdminHandler, Area } from "../handler.ts";
+import { abortSelfTestOf } from "../maintenance/self-test.ts";
 import { bytesOf, MAX_NAMESPACES, SHARED, shapeOf } from "./formats.ts";
 import { IDENTIFY_HANDLERS, namespacesIn, percentLeftToFormat } from "./identify.ts";
 
@@ -28,10 +30,12 @@ const create: AdminHandler = ({ cdw11, data }, { model }) => {
   return { result: BigInt(id) };
 };
 
-const remove: AdminHandler = ({ nsid }, { model }) => {
-  if (nsid !== ALL_NAMESPACES && !model.namespaces.some(({ id }) => id === nsid))
-    return { status: Status.invalidField };
-  model.namespaces = model.namespaces.filter(({ id }) => id !== nsid && nsid !== ALL_NAMESPACES);
+const remove: AdminHandler = ({ nsid }, device) => {
+  const { model } = device;
+  const targets = model.namespaces.filter(({ id }) => nsid === id || nsid === ALL_NAMESPACES);
+  if (nsid !== ALL_NAMESPACES && targets.length === 0) return { status: Status.invalidField };
+  abortSelfTestOf(device, targets, SelfTestResult.namespaceRemoved);
+  model.namespaces = model.namespaces.filter((namespace) => !targets.includes(namespace));
   return {};
 };
 
@@ -76,6 +80,7 @@ const format: AdminHandler = async ({ nsid, controllerId, cdw10 }, device) => {
   if (targets.some((namespace) => percentLeftToFormat(namespace, device) > 0))
     return { status: Status.formatInProgress };
 
+  abortSelfTestOf(device, targets, SelfTestResult.format);
   const formattedAt = clock.monotonic() + commandMs + backgroundMs;
   for (const namespace of targets) {
     Object.assign(namespace, shape, { blocks: bytesOf(namespace) / BigInt(shape.blockSize), formattedAt });

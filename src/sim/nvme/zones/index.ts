@@ -7,30 +7,23 @@ import { ZONED_CSI } from "../../../nvme/zones.ts";
 import type { AdminHandler, AdminOutcome, Area } from "../handler.ts";
 import type { SimNamespace } from "../model.ts";
 
-interface Zones {
-  zoneBlocks: bigint;
-  /** The first LBAs of the zones that the controller has changed since the log was last cleared. */
-  changed?: bigint[];
-}
+type Zones = NonNullable<SimNamespace["zoned"]>;
 
 const RETAIN_EVENT = 1 << 15;
 const READ_ACROSS_ZONES = 1;
 const FORMAT_SLOTS = 64;
 
-const zonesOf = (namespace: SimNamespace & { zoned?: Zones }): Zones | undefined => namespace.zoned;
-
 function forZonedNamespace(answer: (zones: Zones, cdw10: number) => AdminOutcome): AdminHandler {
   return ({ nsid, cdw10 }, { model }) => {
     const namespace = model.namespaces.find(({ id }) => id === nsid);
     if (!namespace) return { status: Status.invalidNamespace };
-    const zones = zonesOf(namespace);
-    return zones ? answer(zones, cdw10) : { status: Status.invalidField };
+    return namespace.zoned ? answer(namespace.zoned, cdw10) : { status: Status.invalidField };
   };
 }
 
 function inZonedCommandSet(handler: AdminHandler): AdminHandler {
   return (request, device) =>
-    request.cdw11 >>> 24 === ZONED_CSI && device.model.namespaces.some(zonesOf)
+    request.cdw11 >>> 24 === ZONED_CSI && device.model.namespaces.some(({ zoned }) => zoned)
       ? handler(request, device)
       : { status: Status.invalidField };
 }
