@@ -33,9 +33,13 @@ async function succeeds(line) {
 const ours = (line) => succeeds(sideband(line));
 const theirs = (line) => succeeds(`nvme ${line}`);
 const ourJson = async (line) => parseExactJson((await ours(`${line} -o json`)).stdout);
-/** Debian 12's nvme-cli quotes a 128-bit number, and today's does not. */
+/** Debian 12's nvme-cli quotes a 128-bit number, and spells a descriptor's `Type` in lower case. */
 const theirJson = async (line) =>
-  parseExactJson((await theirs(`${line} -o json`)).stdout.replace(/"nvmcap":"(\d+)"/, '"nvmcap":$1'));
+  parseExactJson(
+    (await theirs(`${line} -o json`)).stdout
+      .replace(/"nvmcap":"(\d+)"/, '"nvmcap":$1')
+      .replaceAll('"type":', '"Type":'),
+  );
 
 const at = (address, lines) => lines.map((line) => line.replace(/^\S+/, `$& ${address}`));
 const atBoth = (lines) => [...at(SIMULATOR, lines), ...at(controller, lines)];
@@ -49,16 +53,19 @@ describe("nvme-cli and sideband", () => {
   });
 
   // Later releases add keys, so ours may have more.
-  test.each([...atBoth(["id-ns -n 1"]), `error-log ${controller} -e 2`])("agree on every value of %s", async (line) => {
-    expect(await ourJson(line)).toMatchObject(await theirJson(line));
-  });
+  test.each([...atBoth(["id-ns -n 1"]), `error-log ${controller} -e 2`, `sanitize-log ${SIMULATOR}`])(
+    "agree on every value of %s",
+    async (line) => {
+      expect(await ourJson(line)).toMatchObject(await theirJson(line));
+    },
+  );
 
-  test.each([
-    ...atBoth(["list-ns", "ns-descs -n 1", "fw-log"]),
-    ...at(SIMULATOR, ["list-ctrl", "self-test-log", "sanitize-log"]),
-  ])("print the same JSON for %s", async (line) => {
-    expect(await ourJson(line)).toEqual(await theirJson(line));
-  });
+  test.each([...atBoth(["list-ns", "ns-descs -n 1", "fw-log"]), ...at(SIMULATOR, ["list-ctrl", "self-test-log"])])(
+    "print the same JSON for %s",
+    async (line) => {
+      expect(await ourJson(line)).toEqual(await theirJson(line));
+    },
+  );
 
   test.each(
     atBoth([

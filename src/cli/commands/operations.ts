@@ -1,10 +1,15 @@
+import { accessSync, constants, statSync } from "node:fs";
+import { dirname } from "node:path";
 import type { Operation } from "../../drive/operation.ts";
 import { OPERATIONS } from "../../drive/operations/index.ts";
 import type { Arguments, Parameters } from "../../drive/parameters.ts";
 import { perform } from "../../drive/perform.ts";
+import { NO_BYTES } from "../../wire/bytes.ts";
+import { InputError, messageOf } from "../../wire/errors.ts";
 import type { Command } from "../command.ts";
 import { askConsent, yes } from "../consent.ts";
 import { ADDRESS, addressOptions, withDrive } from "../open-address.ts";
+import { note } from "../output.ts";
 import { withProgress } from "../progress.ts";
 
 export const operationCommands: Command[] = OPERATIONS.map(commandOf);
@@ -17,17 +22,37 @@ function commandOf(operation: Operation): Command {
     example,
     positionals: [ADDRESS],
     options: { ...parameters, ...view, ...(operation.danger && { yes }), ...addressOptions },
-    async run({ positionals: [address = ""], options }) {
+    async run({ positionals: [address = ""], options, format }) {
       const args = pick(options, parameters);
+      // Reading can take the data off the drive, so it must have somewhere to go.
+      if (typeof options.outputFile === "string") requireWritable(options.outputFile);
       const agreed = options.yes === true || operation.forced?.(args) === true;
       const result = await withDrive(address, pick(options, addressOptions), (drive) =>
         withProgress((progress) =>
           perform(operation, drive, args, { progress, consent: (danger) => askConsent(danger, agreed) }),
         ),
       );
-      return operation.present(result, { args, view: pick(options, view), device: address.replace(/^\/dev\//, "") });
+      const report = operation.present(result, {
+        args,
+        view: pick(options, view),
+        device: address.replace(/^\/dev\//, ""),
+      });
+      if (format !== "binary" || report.binary || operation.access(args) === "read") return report;
+      // A usage error now would pass for a command that never ran.
+      note(report.text());
+      return { ...report, binary: NO_BYTES };
     },
   };
+}
+
+function requireWritable(path: string): void {
+  try {
+    const existing = statSync(path, { throwIfNoEntry: false });
+    if (existing?.isDirectory()) throw new Error("it is a folder");
+    accessSync(existing ? path : dirname(path), constants.W_OK);
+  } catch (cause) {
+    throw new InputError("bad-file", `cannot write ${path}: ${messageOf(cause)}`, { cause, hint: "Nothing was sent." });
+  }
 }
 
 function pick<P extends Parameters>(options: Arguments<Parameters>, parameters: P): Arguments<P> {
