@@ -16,7 +16,10 @@ export const addressOptions = {
   pcap: optional(string({ help: "record the conversation in this file" }, "FILE")),
   // Not --csi, which nvme-cli's get-log, effects-log, list-ns and create-ns use for the command set.
   commandSlot: optional(integer({ help: "the NVMe-MI command slot (CSI): 0, the default, or 1" }, 1)),
-  ignoreShutdown: toggle({ help: "over NVMe-MI, ask a controller that is shut down to run admin commands anyway" }),
+  ignoreShutdown: toggle({
+    help: "over NVMe-MI, ask a controller that is shut down to run admin commands anyway (also --ish)",
+    aliases: ["ish"],
+  }),
   quirks: optional(string({ help: "add the drive quirks in this YAML file" }, "FILE")),
 };
 

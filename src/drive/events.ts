@@ -4,6 +4,7 @@ import {
   decodeEventMessage,
   type EventSettings,
   type EventSwitch,
+  eventName,
   getEvents,
   type Occurrence,
   type OccurrenceList,
@@ -31,7 +32,7 @@ export interface WatchOptions {
 }
 
 /**
- * Enables a drive's events, and acknowledges them as they come. Resolves with what disables them again, or with
+ * Enables a drive's events, and acknowledges them as they come. Resolves with what puts them back as they were, or with
  * nothing where the drive has none. A drive has one watcher: this takes the place of any other. A drive that is reset
  * or swapped forgets the watch without a word, so events can hasten polling but not replace it.
  */
@@ -44,13 +45,14 @@ export async function watchEvents(
   if (supported.length === 0) return undefined;
   const missing = ids?.find((id) => !supported.some((event) => event.id === id));
   if (missing !== undefined) {
-    throw new RefusedError("no-such-event", `${drive.address} does not support event ${missing}`, {
+    throw new RefusedError("no-such-event", `${drive.address} does not support the event ${eventName(missing)}`, {
       hint: "`sideband mi events-get` lists those that it does.",
     });
   }
   const watch = new Watch(drive.mi, [...new Set(ids ?? supported.map(({ id }) => id))], onEvents, onError);
-  await watch.start(supported.filter(({ enabled }) => enabled).map(({ id }) => id));
-  return () => watch.stop();
+  const enabledBefore = supported.filter(({ enabled }) => enabled).map(({ id }) => id);
+  await watch.start(enabledBefore);
+  return () => watch.stop(enabledBefore);
 }
 
 async function supportedEvents({ ports: { mi }, settings }: Drive): Promise<EventSwitch[]> {
@@ -99,11 +101,12 @@ class Watch {
     void this.#serve();
   }
 
-  async stop(): Promise<void> {
+  async stop(enabledBefore: number[]): Promise<void> {
     if (this.#stopped) return;
     this.#stopped = true;
     this.#stopListening();
     await this.#switch(this.#ids, false);
+    if (enabledBefore.length > 0) await this.#switch(enabledBefore, true);
   }
 
   async #serve(): Promise<void> {

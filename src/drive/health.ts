@@ -101,6 +101,6 @@ function healthOf(log: SmartLog): Health {
   };
 }
 
-function warningNames(byte: number): string[] {
+export function warningNames(byte: number): string[] {
   return WARNINGS.filter((_, bit) => byte & (1 << bit));
 }

@@ -24,6 +24,8 @@ export interface Progress {
 
 export interface OperationContext {
   progress(progress: Progress): void;
+  /** Takes over Ctrl-C, for an operation that must tidy up. Resolves when it comes. */
+  interrupted?: (() => Promise<void>) | undefined;
   /**
    * Every command that changes the drive is sent inside this, and is never sent again. If its reply is lost, the
    * outcome is reported as unknown. Where the operation is dangerous, the drive's serial is checked again first.

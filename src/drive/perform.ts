@@ -1,7 +1,7 @@
 import { Exit, isLostReply, messageOf, RefusedError, SidebandError } from "../wire/errors.ts";
 import type { Drive } from "./drive.ts";
 import { readIdentityIfAny } from "./inventory.ts";
-import type { Operation, Progress } from "./operation.ts";
+import type { Operation, OperationContext, Progress } from "./operation.ts";
 import type { Arguments, Parameters } from "./parameters.ts";
 
 /** A command that changes the drive was sent, and nothing says whether it ran. */
@@ -24,7 +24,7 @@ export interface Danger {
   identity: { serial: string; model: string } | undefined;
 }
 
-export interface Overseer {
+export interface Overseer extends Pick<OperationContext, "interrupted"> {
   progress(progress: Progress): void;
   /** Asked once, before a dangerous operation starts. It throws to refuse. */
   consent(danger: Danger): Promise<void>;
@@ -35,7 +35,7 @@ export async function perform<P extends Parameters, Result>(
   operation: Operation<P, Parameters, Result>,
   drive: Drive,
   args: Arguments<P>,
-  { progress, consent }: Overseer,
+  { progress, consent, interrupted }: Overseer,
 ): Promise<Result> {
   await operation.precondition?.(drive, args);
   const what = operation.danger?.(args);
@@ -44,6 +44,7 @@ export async function perform<P extends Parameters, Result>(
 
   return operation.run(drive, args, {
     progress,
+    interrupted,
     async change(send) {
       // A prompt can stay open for long enough to swap the drive.
       if (what !== undefined && (await readIdentityIfAny(drive))?.serial !== identity?.serial) {

@@ -13,9 +13,6 @@ import {
 import type { MiEndpoint } from "./endpoint.ts";
 import { explainedByShutdown } from "./shutdown.ts";
 
-/** A command may ask for Ignore Shutdown by itself. */
-export type TunnelCommand = NvmeCommand & { ignoreShutdown?: boolean };
-
 /** Admin commands to one controller, through its drive's management endpoint. Closing it closes the endpoint. */
 export function tunnelChannel(
   mi: MiEndpoint,
@@ -25,14 +22,11 @@ export function tunnelChannel(
   return {
     label: mi.label,
     maxTransfer: MAX_TUNNEL_DATA,
-    async submit(command: TunnelCommand): Promise<Completion> {
+    async submit(command: NvmeCommand): Promise<Completion> {
       const completion = mi.exchange({
         name: command.name,
         timeoutMs: command.timeoutMs,
-        message: encodeAdminRequest(controllerId, command, {
-          slot: mi.slot,
-          ignoreShutdown: command.ignoreShutdown || ignoreShutdown,
-        }),
+        message: encodeAdminRequest(controllerId, command, { slot: mi.slot, ignoreShutdown }),
         read({ body }) {
           const { status, result, data } = decodeAdminResponseBody(body);
           if (status !== Status.success) throw new NvmeStatusError(mi.label, command, status);

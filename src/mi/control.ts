@@ -17,6 +17,7 @@ export const SLOT_STATES = ["idle", "receive", "process", "transmit"] as const;
 /** The bit numbers of Get State's other results. */
 export const StateBit = { subsystemReset: 14, paused: 15 } as const;
 export const ErrorBit = {
+  "command-to-busy-slot": 3,
   "bad-integrity-check": 4,
   "packet-timeout": 5,
   "unsupported-transmission-unit": 6,

@@ -20,6 +20,9 @@ export const EventId = {
   "telemetry-available": 0x0a,
   "link-active": 0x0b,
   "sanitize-failure": 0x0c,
+  "namespace-sanitize-failure": 0x0d,
+  "power-threshold": 0x0e,
+  "voltage-threshold": 0x0f,
 } as const;
 
 export const EVENT_SCOPES = ["namespace", "controller", "subsystem", "endpoint", "port", "endurance-group"] as const;

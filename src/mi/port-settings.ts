@@ -1,15 +1,12 @@
+import { PACKET_HEADER_BYTES } from "../mctp/packet.ts";
 import { MalformedError } from "../wire/errors.ts";
 import { type Configuration, ConfigurationId, getConfiguration, setConfiguration } from "./configuration.ts";
 import type { MiEndpoint, MiResponse } from "./endpoint.ts";
 
 export const SmbusFrequency = { "100kHz": 1, "400kHz": 2, "1MHz": 3 } as const;
 
-/** What every MCTP port starts with. */
-export const BASELINE_MTU = 64;
-const MCTP_HEADER_SIZE = 4;
-
 /** A Linux route's MTU counts the MCTP header, and a drive's does not. */
-export const routeMtuFor = (mtu: number): number => mtu + MCTP_HEADER_SIZE;
+export const routeMtuFor = (mtu: number): number => mtu + PACKET_HEADER_BYTES;
 
 export function frequencyName(code: number): string {
   const name = Object.entries(SmbusFrequency).find(([, value]) => value === code)?.[0];

@@ -17,7 +17,10 @@ const FIRST_VENDOR_STATUS = 0xe0;
 const STATUSES: Record<number, { name: string; hint?: string }> = {
   2: { name: "Internal Error" },
   3: { name: "Invalid Command Opcode", hint: "The drive does not offer this command out of band. Try it in band." },
-  4: { name: "Invalid Parameter", hint: "Check the controller id and the command's arguments." },
+  4: {
+    name: "Invalid Parameter",
+    hint: "Check the command's arguments; `sideband mi info` lists the ports and controllers.",
+  },
   5: { name: "Invalid Command Size" },
   6: { name: "Invalid Command Input Data Size" },
   7: { name: "Access Denied", hint: "The command may be locked down on the management interface." },

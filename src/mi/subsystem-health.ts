@@ -5,7 +5,6 @@ import { MiOpcode } from "./message.ts";
 
 export const subsystemHealthLayout = layout("NVM Subsystem Health", 8, {
   nss: u8(0),
-  // Bits 1:0 are left unread: one header calls them Not Ready and Drive Ready, but nvme-mi-dev sets neither.
   p1la: flag(u8(0), 2),
   p0la: flag(u8(0), 3),
   rnr: flag(u8(0), 4),
@@ -25,7 +24,7 @@ export const Ctemp = { hottest: 0x7f, noData: 0x80, sensorFailed: 0x81, coldest:
 /** Drives leave the bits above these clear, which would read as warnings once inverted. */
 export const WARNING_BITS = 0x3f;
 
-export type MissingTemperature = "no-data" | "sensor-failed" | "reserved-value";
+export type MissingTemperature = "no-data" | "sensor-failed" | "reserved-value" | "not-functional";
 
 export interface SubsystemHealth {
   temperatureC: number | null;
@@ -55,7 +54,7 @@ export function pollSubsystemHealth(mi: MiEndpoint, { clear = false } = {}): Pro
 
 function interpret(bytes: Uint8Array): SubsystemHealth {
   const { p0la, p1la, rnr, df, ...raw } = subsystemHealthLayout.decode(bytes);
-  const temperatureMissing = whyMissing(raw.ctemp);
+  const temperatureMissing = df ? whyMissing(raw.ctemp) : "not-functional";
   const celsius = raw.ctemp > Ctemp.hottest ? raw.ctemp - 0x100 : raw.ctemp;
   return {
     temperatureC: temperatureMissing === null ? celsius : null,

@@ -43,6 +43,11 @@ export function corrupt(aim: Aim = {}): BusFault {
   });
 }
 
+/** A device drops packets that are larger than its MTU of the moment. */
+export function limitedMtu(mtu: () => number, aim: Aim = {}): BusFault {
+  return aimed({ direction: "request", ...aim }, (transit) => (transit.packet.payload.length > mtu() ? [] : [transit]));
+}
+
 function aimed({ direction, eid, skip = 0, count = Number.POSITIVE_INFINITY }: Aim, fault: BusFault): BusFault {
   let seen = 0;
   return (transit) => {

@@ -1,8 +1,10 @@
 import type { MctpHandler } from "../mctp/endpoint.ts";
-import { decodeAdminRequest, encodeAdminResponse } from "../mi/admin-message.ts";
+import { decodeAdminRequest, decodeAdminResponse, encodeAdminResponse } from "../mi/admin-message.ts";
 import { MPR_UNIT_MS, moreProcessingLayout } from "../mi/endpoint.ts";
 import { decodeMessage, encodeMessage, type MiMessage, MiMessageType } from "../mi/message.ts";
 import { MiStatus } from "../mi/status.ts";
+import { AdminOpcode, LogId } from "../nvme/commands.ts";
+import { smartLogLayout } from "../nvme/pages/smart-log.ts";
 import { padTo } from "../wire/bytes.ts";
 import type { Clock } from "../wire/clock.ts";
 import { readMiRequest } from "./mi/endpoint.ts";
@@ -18,6 +20,7 @@ export interface Aim {
   count?: number;
 }
 
+const HEADER_AND_STATUS = 8;
 const ADMIN_RESPONSE_BODY = 16;
 /** So that a drive which nobody listens to any more falls quiet. */
 const MAX_PLEAS = 10_000;
@@ -25,6 +28,15 @@ const MAX_PLEAS = 10_000;
 /** For `when`: a tunnelled admin command, with this opcode if one is given. */
 export const isAdmin = (opcode?: number) => isOfType(MiMessageType.admin, opcode);
 export const isMiCommand = (opcode?: number) => isOfType(MiMessageType.command, opcode);
+
+/** For `when`: Get Log Page for this log, and for this namespace if one is given. */
+export function isLog(lid: number, nsid?: number): (request: Uint8Array) => boolean {
+  return (request) => {
+    if (!isAdmin(AdminOpcode.getLogPage)(request)) return false;
+    const command = decodeAdminRequest(request);
+    return (command.cdw10 & 0xff) === lid && (nsid ?? command.nsid) === command.nsid;
+  };
+}
 
 /** The request is lost: nothing runs. */
 export function silence(aim: Aim = {}): Fault {
@@ -49,6 +61,25 @@ export function alteredReply(alter: (response: Uint8Array) => Uint8Array, aim: A
 export function badMic(aim: Aim = {}): Fault {
   return aimedAtMi(aim, () =>
     alteredReply((response) => response.map((byte, at) => (at === response.length - 1 ? byte ^ 1 : byte))),
+  );
+}
+
+/** Keeps each reply's header and length, and fills the rest with noise, as a drive may while its PCIe link comes up. */
+export function garbage(aim: Aim = {}): Fault {
+  return aimedAtMi(aim, () =>
+    alteredReply((response) => response.map((byte, at) => (at < HEADER_AND_STATUS ? byte : byte ^ 0x5a))),
+  );
+}
+
+/** The SMART log's composite temperature never moves, though its sensors do. */
+export function stuckTemperature(kelvins: number): Fault {
+  return aimedAtMi({ when: isLog(LogId.smart) }, ({ slot }) =>
+    alteredReply((reply) => {
+      const response = decodeAdminResponse(reply);
+      if (response.data.length !== smartLogLayout.size) return reply;
+      const data = smartLogLayout.encode({ ...smartLogLayout.decode(response.data), temperature: kelvins });
+      return encodeAdminResponse({ ...response, data }, slot);
+    }),
   );
 }
 

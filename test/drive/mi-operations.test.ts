@@ -1,5 +1,6 @@
 import { jest } from "@jest/globals";
 import { attestDrive } from "../../src/drive/attest.ts";
+import { driveOn } from "../../src/drive/open.ts";
 import { OPERATIONS } from "../../src/drive/operations/index.ts";
 import { parseArguments } from "../../src/drive/parameters.ts";
 import { decodeFru } from "../../src/mi/fru/decode.ts";
@@ -16,7 +17,7 @@ test("info shows the ports, controller 0 and the MCTP endpoint", async () => {
   expect(await json(await simulated(), "info")).toMatchObject({
     controllerIds: [0],
     ports: [{ pcie: { linkSpeed: "16 GT/s" } }, { smbus: { maxMctpFrequency: "400kHz" } }],
-    health: { temperatureC: 41, criticalWarning: 0 },
+    health: { temperatureC: 41, criticalWarnings: [] },
     mctp: { eid: 9, problems: [] },
   });
 });
@@ -102,7 +103,8 @@ test("a shut-down drive is named as such, obeys Ignore Shutdown, and starts agai
   expect(ran(rig, MiOpcode.shutdown)).toMatchObject([{ dword0: 0x0100_0000 }]);
   await expect(operate(rig, named("smart-log"))).rejects.toMatchObject({ code: "shut-down" });
   const smart = { opcode: "2", namespaceId: "0xffffffff", cdw10: "0x7f0002", dataLen: "512" };
-  expect((await json(rig, "admin-xfer", { ...smart, ish: true })).data).toHaveLength(1024);
+  const drive = driveOn(rig.bus.endpoint(9), { clock: rig.clock, ignoreShutdown: true });
+  expect((await json({ ...rig, drive }, "admin-xfer", smart)).data).toHaveLength(1024);
   expect(await json(rig, "reset")).toEqual({ reset: true, confirmedBy: "health-poll" });
   expect((await json(rig, "admin-xfer", smart)).data).toHaveLength(1024);
 });

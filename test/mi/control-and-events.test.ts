@@ -5,6 +5,7 @@ import { readHealth } from "../../src/drive/health.ts";
 import { readIdentity } from "../../src/drive/inventory.ts";
 import { driveOn, openDrive } from "../../src/drive/open.ts";
 import { miControlOperations } from "../../src/drive/operations/mi-control.ts";
+import { perform } from "../../src/drive/perform.ts";
 import { readQuirksFile } from "../../src/drive/quirks-file.ts";
 import { listenOnKernel } from "../../src/mctp/kernel-listeners.ts";
 import { ControlOpcode, control } from "../../src/mi/control.ts";
@@ -123,6 +124,15 @@ describe("control primitives", () => {
     expect(await mi("replay")).toMatchObject({ replaying: false, response: null });
   });
 
+  test("Get State shows a command that came to a busy slot", async () => {
+    const { clock, drive, mi } = await rig({ timeoutMs: 100 });
+    await mi("pause");
+    for (const errors of [[], ["command-to-busy-slot"]]) {
+      await expect(clock.run(readHealth(drive))).rejects.toMatchObject({ code: "timeout" });
+      expect((await mi("get-state")).errors).toEqual(errors);
+    }
+  });
+
   test("Get State shows a damaged request until it is cleared", async () => {
     const { sim, mi } = await rig();
     sim.handle(fromHex("840000000300000000000000"), () => {});
@@ -217,6 +227,26 @@ describe("events", () => {
     clock.after(500, () => heat(80));
     expect((await mi("events-watch", { count: "1" })).events).toMatchObject([{ name: "temperature", info: "50" }]);
     expect((await mi("events-watch", { time: "1" })).events).toEqual([]);
+  });
+
+  test("an interrupted watch shows what came, and leaves the events as it found them", async () => {
+    const { clock, sim, drive, mi } = await rig();
+    await mi("events-set", { enable: "life-used" });
+    const watch = miControlOperations.find(({ name }) => name === "mi events-watch");
+    const steps = [];
+    clock.after(500, () => {
+      sim.model.sensorFailed = true;
+      sim.changed();
+    });
+    const overseer = {
+      progress: ({ step }) => steps.push(step),
+      interrupted: () => new Promise((resolve) => clock.after(3000, resolve)),
+    };
+    const started = clock.monotonic();
+    await clock.run(perform(watch, drive, { count: 9, time: 600 }, overseer));
+    expect(clock.monotonic() - started).toBeLessThan(4000);
+    expect(steps.at(-1)).toBe("Event 1: temperature subsystem 0 0x81");
+    expect((await mi("events-get")).events.filter(({ enabled }) => enabled)).toMatchObject([{ name: "life-used" }]);
   });
 
   test("a message is read by its own lengths, and refused where they do not add up", () => {

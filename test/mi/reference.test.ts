@@ -1,3 +1,4 @@
+import { readFileSync } from "node:fs";
 import {
   decodeAdminRequest,
   decodeAdminResponse,
@@ -24,6 +25,7 @@ import {
   securitySend,
 } from "../../src/nvme/commands.ts";
 import { readLog } from "../../src/nvme/read-log.ts";
+import { ZONED_CSI } from "../../src/nvme/zones.ts";
 import { SimBus } from "../../src/sim/bus.ts";
 import { createSimDrive } from "../../src/sim/profiles.ts";
 import { fromHex, toHex } from "../../src/wire/bytes.ts";
@@ -53,6 +55,17 @@ const replay = (call, responses) => converse(call, () => responses.map(fromHex))
 const pattern = (length) => Uint8Array.from({ length }, (_, index) => index % 251);
 const submit = (mi, controllerId, command) => tunnelChannel(mi, controllerId).submit(command);
 
+/** The names that neither `here` nor the file that `elsewhere` gives for them deals with. */
+function uncovered(names, here, elsewhere) {
+  const handedOver = Object.entries(elsewhere).flatMap(([file, listed]) => {
+    const source = readFileSync(`test/${file}.test.ts`, "utf8");
+    return listed.filter((name) =>
+      [`"${name}"`, ` ${name.replace("admin.", "")}:`].some((key) => source.includes(key)),
+    );
+  });
+  return names.filter((name) => !here.includes(name) && !handedOver.includes(name));
+}
+
 describeShared("the requests that libnvme sends", () => {
   const admin = (build) => (mi, call) => submit(mi, call.controllerId, build(call));
   const security = ({ secp, spsp0, spsp1, nssf }) => ({ secp, nssf, spsp: (spsp1 << 8) | spsp0 });
@@ -65,6 +78,18 @@ describeShared("the requests that libnvme sends", () => {
     "admin.identifyController": admin(() => identify({ cns: Cns.controller })),
     "admin.identify": admin((call) =>
       identify({ ...call, cnsSpecificId: call.cns_specific_id, uuidIndex: call.uuidx }),
+    ),
+    "admin.identifyControllerList": admin(({ cntid }) => identify({ cns: Cns.controllers, cntid })),
+    // These two, and the logs without a name of ours, have no command but the raw ones.
+    "admin.identifyPrimaryControllerCapabilities": admin(({ cntid }) => identify({ cns: 0x14, cntid })),
+    "admin.identifySecondaryControllerList": admin(({ cntid }) => identify({ cns: 0x15, cntid })),
+    "admin.getLog.supportedPages": admin(() => getLogPage({ lid: LogId.supportedPages, length: 1024 })),
+    "admin.getLog.changedNamespaces": admin(() => getLogPage({ lid: LogId.changedNamespaces, length: 4096 })),
+    "admin.getLog.enduranceGroup": admin((call) =>
+      getLogPage({ lid: 9, length: 512, nsid: 0, lsi: call.enduranceGroupId }),
+    ),
+    "admin.getLog.znsChangedZones": admin(({ nsid, rae }) =>
+      getLogPage({ lid: LogId.changedZones, length: 4096, nsid, rae, csi: ZONED_CSI }),
     ),
     "admin.identifyPartial": admin(({ cns, offset, size }) => identify({ cns, window: { offset, length: size } })),
     "admin.getLog.smart": admin(({ nsid, rae }) => getLogPage({ lid: LogId.smart, length: 512, nsid, rae })),
@@ -87,6 +112,31 @@ describeShared("the requests that libnvme sends", () => {
   };
   const cases = sharedJson("drives/mi/requests.json").filter(({ call }) => call.op in CALLS);
   const logChunk = (request) => [encodeAdminResponse({ data: new Uint8Array(decodeAdminRequest(request).dlen) })];
+
+  test("each of the 138 calls is compared, here or in the suite of its command", () => {
+    const calls = sharedJson("drives/mi/requests.json").map(({ call }) => call.op);
+    const words = (prefix, text) => text.split(" ").map((word) => prefix + word);
+    const elsewhere = {
+      "mi/commands-reference": [
+        ...words("configGet.", "smbusFrequency mctpMtu"),
+        ...words("configSet.", "smbusFrequency mctpMtu healthStatusChange"),
+      ],
+      "mi/control-and-events": words("", "controlPrimitive configGet.asyncEvents configSet.asyncEvents asyncEventAck"),
+      "mi/maintenance-reference": [
+        ...words("admin.getLog.", "firmwareSlot selfTest sanitize"),
+        ...words("admin.", "firmwareDownload firmwareCommit sanitize"),
+      ],
+      "drive/logs": words("admin.getLog.", "error effects createTelemetryHost"),
+      "drive/namespaces": [
+        ...words("admin.identify", "Namespace ActiveNamespaceList AllocatedNamespaceList AllocatedNamespace"),
+        ...words("admin.identifyNamespace", "Descriptors ControllerList"),
+        ...words("admin.namespace", "Create Delete Attach Detach"),
+        ...words("admin.", "getFeatures setFeatures format"),
+      ],
+    };
+    expect(calls).toHaveLength(138);
+    expect(uncovered(calls, Object.keys(CALLS), elsewhere)).toEqual([]);
+  });
 
   test("every call of the table has a case", () => {
     expect(new Set(cases.map(({ call }) => call.op))).toEqual(new Set(Object.keys(CALLS)));
@@ -131,6 +181,17 @@ describeShared("the responses that libnvme has judged", () => {
   };
   const opOf = ({ call }) => call.split(" ")[0];
   const cases = sharedJson("drives/mi/responses.json").filter((entry) => opOf(entry) in CALLS);
+
+  test("each of the 57 cases is read, here or in the suite of its command", () => {
+    const namesOf = (entries) => entries.map(({ name }) => name);
+    const all = namesOf(sharedJson("drives/mi/responses.json"));
+    const elsewhere = {
+      "mi/commands-reference": ["config-get-mtu", "config-get-smbus-freq"],
+      "mi/control-and-events": ["control-ok", "control-error", "control-wrong-tag"],
+    };
+    expect(all).toHaveLength(57);
+    expect(uncovered(all, namesOf(cases), elsewhere)).toEqual([]);
+  });
 
   test.each(cases)("$name is read as libnvme reads it, or differs for a listed reason", async (entry) => {
     const { name, request, responses, libnvme } = entry;

@@ -11,6 +11,7 @@ import { askConsent, yes } from "../consent.ts";
 import { ADDRESS, addressOptions, withDrive } from "../open-address.ts";
 import { note } from "../output.ts";
 import { withProgress } from "../progress.ts";
+import { untilStopped } from "../signals.ts";
 
 export const operationCommands: Command[] = OPERATIONS.map(commandOf);
 
@@ -29,7 +30,11 @@ function commandOf(operation: Operation): Command {
       const agreed = options.yes === true || operation.forced?.(args) === true;
       const result = await withDrive(address, pick(options, addressOptions), (drive) =>
         withProgress((progress) =>
-          perform(operation, drive, args, { progress, consent: (danger) => askConsent(danger, agreed) }),
+          perform(operation, drive, args, {
+            progress,
+            interrupted: untilStopped,
+            consent: (danger) => askConsent(danger, agreed),
+          }),
         ),
       );
       const report = operation.present(result, {

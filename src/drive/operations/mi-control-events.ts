@@ -110,7 +110,7 @@ const acknowledge = defineOperation({
 
 const watch = defineOperation({
   name: "mi events-watch",
-  summary: "Enable events, gather and acknowledge them for a time, then disable them",
+  summary: "Enable events, gather and acknowledge them for a time, then put them back as they were",
   example: "mctp:1,9 --count 1 --time 60",
   parameters: {
     events: optional(eventList("the events to watch, all by default")),
@@ -120,7 +120,7 @@ const watch = defineOperation({
   view: {},
   // It takes the events away from any other watcher.
   access: () => "admin",
-  async run(drive, { events: ids, count, time }, { change, progress }) {
+  async run(drive, { events: ids, count, time }, { change, progress, interrupted }) {
     const { clock } = drive.settings;
     const { label } = drive.mi;
     let state: Occurrence[] = [];
@@ -133,10 +133,12 @@ const watch = defineOperation({
       const at = new Date(clock.now()).toISOString();
       if (kind === "state") state = occurrences;
       else events.push(...occurrences.slice(0, count - events.length).map((one) => ({ ...one, at })));
-      progress({ step: `Watching: ${events.length} events so far` });
+      const latest = events.at(-1);
+      progress({ step: latest ? `Event ${events.length}: ${cellsOf(latest).join(" ")}` : "Watching for events" });
       if (events.length === count) finish();
     };
 
+    void interrupted?.().then(finish);
     const stop = await change(() => watchEvents(drive, gather, { ids }));
     if (!stop) throw new RefusedError("no-events", `${label} has no asynchronous events`, { hint: "Poll its health." });
     const cancelTimer = clock.after(1000 * time, finish);

@@ -25,7 +25,7 @@ export const recordHeaderLayout = layout("multirecord header", 5, {
 
 export const RecordType = { nvme: 0x0b, pciePort: 0x0c, topology: 0x0d } as const;
 
-/** libnvme gives the capacity 16 bytes, but names the reserved field after it for an offset that leaves 13. */
+/** The capacity has 13 bytes, as in Wireshark's dissector. libnvme's header gives it 16. */
 export const nvmeRecordLayout = layout("NVMe record", 32, {
   version: u8(0),
   formFactor: u8(1),

@@ -13,6 +13,7 @@ const ELEMENTS = [
   "smbus-mux",
   "pcie-switch",
   "nvm-subsystem",
+  "fru-device",
 ];
 const ELEMENT_HEADER_SIZE = 3;
 

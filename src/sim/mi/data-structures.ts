@@ -14,10 +14,12 @@ import { Writer } from "../../wire/writer.ts";
 import { controllerIdsFrom, type DriveModel } from "../nvme/model.ts";
 import type { MiHandler } from "./handler.ts";
 
+const SENDS_EVENTS = 0x02;
+
 /** Port 0 is PCIe at 16 GT/s on four lanes. Port 1 is SMBus at up to 400 kHz, and has the management endpoint. */
 export const PORTS = [
   { portt: PortType.pcie, pcie: { mps: 2, sls: 0x0f, cls: 4, mlw: 4, nlw: 4 } },
-  { portt: PortType.twoWire, mmctptus: 250, smb: { mme_addr: 0x1d, mme_freq: 2 } },
+  { portt: PortType.twoWire, prtcap: SENDS_EVENTS, mmctptus: 250, smb: { mme_addr: 0x1d, mme_freq: 2 } },
 ];
 const ROUTING_ID_VALID = 0x01;
 

@@ -12,18 +12,18 @@ import {
 } from "../../mi/events.ts";
 import { encodeMessage, MiMessageType, MiOpcode } from "../../mi/message.ts";
 import { MiStatus } from "../../mi/status.ts";
-import { Ctemp } from "../../mi/subsystem-health.ts";
 import { NO_BYTES } from "../../wire/bytes.ts";
 import type { Clock } from "../../wire/clock.ts";
 import { MalformedError } from "../../wire/errors.ts";
 import { criticalWarningOf, type DriveModel, percentageUsedOf } from "../nvme/model.ts";
 import { type MiHandler, type MiOutcome, type MiRequest, takingNoData } from "./handler.ts";
+import { ctempOf } from "./subsystem-health.ts";
 
 /** So that a drive which nobody listens to any more falls quiet. */
 const MAX_TRANSMISSIONS = 8;
 
 const READINGS = new Map<number, (model: DriveModel) => number>([
-  [EventId.temperature, ({ temperatureC }) => (temperatureC === null ? Ctemp.noData : Math.round(temperatureC) & 0xff)],
+  [EventId.temperature, ctempOf],
   [EventId["life-used"], percentageUsedOf],
   [EventId["available-spare"], ({ wear }) => wear.availableSpare],
   [EventId["smart-warnings"], criticalWarningOf],

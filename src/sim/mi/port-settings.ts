@@ -1,5 +1,5 @@
+import { BASELINE_MTU } from "../../mctp/packet.ts";
 import { PortType } from "../../mi/data-structures.ts";
-import { BASELINE_MTU } from "../../mi/port-settings.ts";
 import { MiStatus } from "../../mi/status.ts";
 import { PORTS } from "./data-structures.ts";
 import { type Configurable, takingNoData } from "./handler.ts";

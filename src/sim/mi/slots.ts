@@ -33,6 +33,8 @@ export class SimSlots {
   }
 
   async serve(request: MiMessage, run: () => Promise<Uint8Array | undefined>, reply: Listener): Promise<void> {
+    const { running, held } = this.#slots[request.slot];
+    if (running || held) this.#errorFlags |= 1 << ErrorBit["command-to-busy-slot"];
     const slot: Slot = { running: request };
     this.#slots[request.slot] = slot;
     const response = await run();

@@ -1,4 +1,5 @@
-import { BASELINE_MTU, SmbusFrequency } from "../../mi/port-settings.ts";
+import { BASELINE_MTU } from "../../mctp/packet.ts";
+import { SmbusFrequency } from "../../mi/port-settings.ts";
 
 /** What a simulated management endpoint remembers between commands. */
 export interface EndpointState {

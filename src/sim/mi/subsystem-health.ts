@@ -18,7 +18,7 @@ export const subsystemHealthPoll: MiHandler = ({ dword1, data: extra }, { model 
   return { data };
 };
 
-function ctempOf({ temperatureC, sensorFailed }: DriveModel): number {
+export function ctempOf({ temperatureC, sensorFailed }: DriveModel): number {
   if (sensorFailed) return Ctemp.sensorFailed;
   if (temperatureC === null) return Ctemp.noData;
   return Math.max(Ctemp.coldest - 0x100, Math.min(Ctemp.hottest, Math.round(temperatureC))) & 0xff;

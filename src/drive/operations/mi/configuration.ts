@@ -1,3 +1,4 @@
+import { BASELINE_MTU } from "../../../mctp/packet.ts";
 import {
   ALL_CHANGES_MASK,
   changeNames,
@@ -6,7 +7,6 @@ import {
   getHealthChange,
 } from "../../../mi/health-changes.ts";
 import {
-  BASELINE_MTU,
   frequencyName,
   getMtu,
   getSmbusFrequency,

@@ -3,6 +3,7 @@ import { changeNames } from "../../../mi/health-changes.ts";
 import { pollSubsystemHealth, type SubsystemHealth } from "../../../mi/subsystem-health.ts";
 import { celsiusOf } from "../../../nvme/pages/units.ts";
 import { type Drive, retryRead } from "../../drive.ts";
+import { warningNames } from "../../health.ts";
 import { type Access, defineOperation } from "../../operation.ts";
 import { integer, toggle, withDefault } from "../../parameters.ts";
 import { outlineReport } from "./outline.ts";
@@ -30,8 +31,14 @@ export async function readSubsystemHealth({ mi, settings }: Drive) {
   return describeSubsystemHealth(await retryRead(settings, () => pollSubsystemHealth(mi)));
 }
 
-function describeSubsystemHealth({ raw, temperatureC, temperatureMissing, ...rest }: SubsystemHealth) {
-  return { temperatureC, ...(temperatureMissing && { temperatureMissing }), ...rest, changed: changeNames(raw.ccs) };
+function describeSubsystemHealth({ raw, temperatureC, temperatureMissing, criticalWarning, ...rest }: SubsystemHealth) {
+  return {
+    temperatureC,
+    ...(temperatureMissing && { temperatureMissing }),
+    criticalWarnings: warningNames(criticalWarning),
+    ...rest,
+    changed: changeNames(raw.ccs),
+  };
 }
 
 export const controllerHealth = defineOperation({
@@ -64,7 +71,7 @@ function describeControllerHealth(entry: ControllerHealth) {
     temperatureC: celsiusOf(entry.ctemp),
     percentageUsed: entry.pdlu,
     availableSpare: entry.spare,
-    criticalWarning: entry.cwarn,
+    criticalWarnings: warningNames(entry.cwarn),
     changed: changeNames(entry.chsc),
   };
 }

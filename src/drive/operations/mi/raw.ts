@@ -1,22 +1,14 @@
 import { MAX_TUNNEL_DATA, transferOf } from "../../../mi/admin-message.ts";
-import type { TunnelCommand } from "../../../mi/admin-tunnel.ts";
 import type { MiCommand } from "../../../mi/endpoint.ts";
 import { isHarmlessMi } from "../../../mi/harmless.ts";
+import type { NvmeCommand } from "../../../nvme/channel.ts";
 import { isHarmlessAdmin } from "../../../nvme/harmless.ts";
 import { hexDump } from "../../../nvme/pages/hex-dump.ts";
 import { hexNumber, toHex } from "../../../wire/bytes.ts";
 import { InputError } from "../../../wire/errors.ts";
 import { retryRead } from "../../drive.ts";
 import { defineOperation, type Report } from "../../operation.ts";
-import {
-  type Arguments,
-  fileContent,
-  integer,
-  optional,
-  type Parameter,
-  toggle,
-  withDefault,
-} from "../../parameters.ts";
+import { type Arguments, fileContent, integer, optional, type Parameter, withDefault } from "../../parameters.ts";
 import { rawBinary } from "../page-view.ts";
 
 const opcode = integer({ help: "the command's opcode", short: "O" }, 0xff);
@@ -77,19 +69,11 @@ const adminParameters = {
   ),
   dataOffset: dword("where in the command's data those bytes start"),
   inputFile,
-  ish: toggle({ help: "Ignore Shutdown: run the command even if the drive is shut down", short: "I" }),
 };
 type AdminArguments = Arguments<typeof adminParameters>;
 
 /** Refuses a transfer that cannot be made, before anyone is asked to agree to it. */
-function adminCommandOf({
-  namespaceId,
-  dataLen,
-  dataOffset,
-  inputFile,
-  ish,
-  ...dwords
-}: AdminArguments): TunnelCommand {
+function adminCommandOf({ namespaceId, dataLen, dataOffset, inputFile, ...dwords }: AdminArguments): NvmeCommand {
   const command = {
     ...dwords,
     name: `admin command ${hexNumber(dwords.opcode, 2)}`,
@@ -97,7 +81,6 @@ function adminCommandOf({
     data: inputFile,
     length: dataOffset + dataLen,
     window: dataOffset > 0 ? { offset: dataOffset, length: dataLen } : undefined,
-    ignoreShutdown: ish,
   };
   if (inputFile && isHarmlessAdmin(command.opcode)) {
     throw new InputError("bad-argument", `${command.name} only reads, so it takes no --input-file`);
@@ -112,11 +95,7 @@ export const adminXfer = defineOperation({
   example: "mctp:1,9 --opcode 6 --cdw10 1 --data-offset 4 --data-len 20",
   parameters: adminParameters,
   view: { rawBinary },
-  access({ opcode, ish }) {
-    if (!isHarmlessAdmin(opcode)) return "admin";
-    // Ignore Shutdown can wake media that was made ready for a power cut.
-    return ish ? "operate" : "read";
-  },
+  access: ({ opcode }) => (isHarmlessAdmin(opcode) ? "read" : "admin"),
   danger: (args) => (isHarmlessAdmin(args.opcode) ? undefined : dangerOf(adminCommandOf(args))),
   async run(drive, args, context) {
     const command = adminCommandOf(args);
