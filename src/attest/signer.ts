@@ -1,23 +1,30 @@
-import type { KeyObject } from "node:crypto";
 import { digest, type HashAlgorithm } from "../spdm/algorithms.ts";
 import type { ClaimedSignature, Conversation } from "../spdm/conversation.ts";
 import { decodeChain } from "../spdm/messages/certificate.ts";
 import { KeyUsage } from "../spdm/messages/digests.ts";
+import { Version } from "../spdm/messages/header.ts";
+import type { PublicKey } from "../spdm/public-key.ts";
+import { verifySignature } from "../spdm/signature.ts";
 import { equalBytes } from "../wire/bytes.ts";
 import { MalformedError } from "../wire/errors.ts";
-import type { ChainSummary } from "./chain-summary.ts";
+import { type ChainSummary, summarizeChain, summarizeKey } from "./chain-summary.ts";
 import { MAX_CHAIN_CERTIFICATES } from "./evidence.ts";
 import type { TrustStore } from "./trust-store.ts";
 import type { Findings } from "./verdict.ts";
+import { type BareKey, isBareKey } from "./x509/anchor.ts";
 import { type Certificate, isSelfIssued, parseCertificate } from "./x509/certificate.ts";
 import { splitDer } from "./x509/der.ts";
 import { leafFaults, validatePath } from "./x509/path.ts";
+import { revocationFindings } from "./x509/revocation.ts";
 import { publicKeyOf } from "./x509/signature.ts";
+
+/** Fh in a measurement request and in CHALLENGE_AUTH; FFh in CHALLENGE. */
+const PROVISIONED_SLOT = 0xf;
 
 /** The holder of a slot. Whether anyone vouches for it is in the findings. */
 export interface Signer {
   /** Undefined only beside a reason. */
-  key: KeyObject | undefined;
+  key: PublicKey | undefined;
   summary: ChainSummary;
 }
 
@@ -39,7 +46,7 @@ export function signerOf(claim: ClaimedSignature, sources: SignerSources, findin
 
   const read = conversation.chains.filter(ofSlot).map(({ bytes }) => bytes);
   const bytes = read[0] ?? given;
-  if (bytes === undefined) return fail("no-chain", `slot ${slot} signed, but the evidence lacks its certificate chain`);
+  if (bytes === undefined) return provisionedSigner(claim, sources, findings);
   if (read.some((other) => !equalBytes(other, bytes))) fail("chain-changed", `slot ${slot} gave two different chains`);
 
   const chainDigest = digest(hash, bytes);
@@ -60,6 +67,36 @@ export function signerOf(claim: ClaimedSignature, sources: SignerSources, findin
     fail("several-keys", `the chain given beside the conversation is not for the key of slot ${slot}`);
   }
   return checkChain(slot, chain, hash, sources, findings);
+}
+
+/** A drive without certificates signs with a key that the store must already hold. */
+function provisionedSigner(
+  claim: ClaimedSignature,
+  { conversation, trust }: SignerSources,
+  findings: Findings,
+): Signer | undefined {
+  const { slot, negotiated, context, transcript, signature } = claim;
+  const fail = (code: string, message: string) => void findings.reasons.push({ code, message });
+  const signed = (stored: BareKey) => {
+    const key = publicKeyOf(stored);
+    return key !== undefined && verifySignature(negotiated, context, transcript, key, signature) !== undefined;
+  };
+  // At 1.0 a measurement request cannot name a slot.
+  const mayBeProvisioned = slot === PROVISIONED_SLOT || negotiated.version === Version.v10;
+  const stored = mayBeProvisioned ? trust.anchors.filter(isBareKey).find(signed) : undefined;
+  if (!stored) {
+    return slot === PROVISIONED_SLOT
+      ? fail(
+          "no-trust-anchor",
+          "the drive uses a provisioned key, and no public key in the trust store made its signature",
+        )
+      : fail("no-chain", `slot ${slot} signed, but the evidence lacks its certificate chain`);
+  }
+  const keyHash = digest(negotiated.hash, stored.spki);
+  if (conversation.challenges.some((other) => other.slot === slot && !equalBytes(other.chainDigest, keyHash))) {
+    fail("chain-digest", "the provisioned key is not the one that CHALLENGE_AUTH names");
+  }
+  return { key: publicKeyOf(stored), summary: summarizeKey(slot, stored) };
 }
 
 interface OpenedChain {
@@ -87,32 +124,27 @@ function checkChain(
   { trust, at }: SignerSources,
   findings: Findings,
 ): Signer {
-  const { reasons, anchor, path } = validatePath(certificates, trust.anchors, at);
+  const result = validatePath(certificates, trust.anchors, at, trust.revocations);
+  const { anchor } = result;
+  // Where the store holds the leaf's own key, the certificates add nothing, but a CRL can still take away.
+  const pinned = anchor
+    ? undefined
+    : trust.anchors.filter(isBareKey).find(({ keyDigest }) => keyDigest === leaf.keyDigest);
+  const { reasons, warnings } = pinned ? revocationFindings(certificates, trust.revocations, at) : result;
   findings.reasons.push(...reasons, ...leafFaults(leaf));
+  findings.warnings.push(...warnings);
 
   const isRoot = ({ der }: Certificate) => equalBytes(digest(hash, der), rootHash);
   if (!isRoot(top)) {
     if (isSelfIssued(top)) {
       findings.reasons.push({ code: "root-hash", message: "the chain's root hash is not that of its root" });
-    } else if (anchor && isSelfIssued(anchor) && !isRoot(anchor)) {
+    } else if (anchor && !isBareKey(anchor) && isSelfIssued(anchor) && !isRoot(anchor)) {
       // The anchor's key signed the chain, so the hash can only be that of another issue of the same root.
       const message = "the chain omits its root, and its root hash is not that of the stored issue of the anchor";
       findings.warnings.push({ code: "root-hash", message });
     }
   }
 
-  const describe = ({ subject, keyDigest }: Certificate) => ({ subject: subject.text, keyDigest });
-  return {
-    key: publicKeyOf(leaf),
-    summary: {
-      slot,
-      certificates: path.map(describe),
-      anchor: anchor ? { ...describe(anchor), fingerprint: anchor.fingerprint } : null,
-      leafKeyDigest: leaf.keyDigest,
-      deviceKeyDigest: leaf.keyDigest,
-      serials: [],
-      otherName: null,
-      tcbInfo: [],
-    },
-  };
+  const summary = pinned ? summarizeKey(slot, pinned) : summarizeChain(slot, leaf, result, findings);
+  return { key: publicKeyOf(leaf), summary };
 }

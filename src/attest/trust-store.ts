@@ -1,85 +1,53 @@
-import { readdirSync, statSync } from "node:fs";
-import { join } from "node:path";
 import { asInput, InputError } from "../wire/errors.ts";
-import { fileError, readInputFile } from "../wire/files.ts";
-import { type Certificate, parseCertificate } from "./x509/certificate.ts";
-import { certificatesIn } from "./x509/pem.ts";
+import { parseTrustFile, TRUST_FILE_NAMES, type TrustFile, trustFilesAt } from "./trust-files.ts";
+import type { Anchor } from "./x509/anchor.ts";
+import { checkCrl, indexCrls, type Revocations } from "./x509/revocation.ts";
 
-const MAX_FILE_BYTES = 4 * 1024 * 1024;
-const MAX_FOLDER_ENTRIES = 4096;
-const MAX_CERTIFICATES_IN_FILE = 1024;
-/** Keeps a README's example, or a root that was renamed to `.old` to withdraw it, out of the store. */
-const CERTIFICATE_FILE = /^[^.].*\.(pem|crt|cer|cert|der|\d+)$/i;
-
-/** The certificates that the user chose to trust. None is ever implied. */
+/** The certificates and keys that the user chose to trust. None is ever implied. */
 export interface TrustStore {
-  readonly anchors: readonly Certificate[];
+  readonly anchors: readonly Anchor[];
+  readonly revocations?: Revocations;
 }
 
-/** Reads files, and the certificate files directly inside folders. Each path must hold a certificate. */
-export function loadTrustStore(paths: readonly string[]): TrustStore {
-  return storeOf(
-    paths.flatMap((path) => {
-      const anchors = filesAt(path).flatMap((file) => anchorsIn(file, readInputFile(file, MAX_FILE_BYTES)));
-      return atLeastOne(anchors, path);
+/** Reads files, and the trust files directly inside folders. `contents` are further files, already in memory. */
+export function loadTrustStore(paths: readonly string[], contents: readonly (Uint8Array | string)[] = []): TrustStore {
+  const store = storeOf([
+    ...contents.flatMap((content, index) => {
+      const source = `trust anchor ${index + 1}`;
+      return notEmpty([parseTrustFile(source, content)], source);
     }),
-  );
+    ...paths.flatMap((path) => notEmpty(trustFilesAt(path), path)),
+  ]);
+  if (store.anchors.length === 0) throw noAnchor("the trust store");
+  return store;
 }
 
 /** As `loadTrustStore`, from what the files would hold. */
 export function trustStoreOf(contents: readonly (Uint8Array | string)[]): TrustStore {
-  return storeOf(
-    contents.flatMap((content, index) => {
-      const source = `trust anchor ${index + 1}`;
-      return atLeastOne(anchorsIn(source, content), source);
-    }),
-  );
+  return loadTrustStore([], contents);
 }
 
-function storeOf(anchors: Certificate[]): TrustStore {
-  const distinct = new Map(atLeastOne(anchors, "the trust store").map((anchor) => [anchor.fingerprint, anchor]));
-  return { anchors: [...distinct.values()] };
-}
-
-function anchorsIn(source: string, content: Uint8Array | string): Certificate[] {
-  return asInput(source, () => certificatesIn(content, MAX_CERTIFICATES_IN_FILE).map(parseCertificate));
-}
-
-function atLeastOne(anchors: Certificate[], source: string): Certificate[] {
-  if (anchors.length > 0) return anchors;
-  throw new InputError("no-trust-anchor", `${source} holds no certificate`, {
-    hint: "Give the vendor's root certificate as PEM or DER. In a folder, name it *.pem, *.crt, *.cer or *.der.",
-  });
-}
-
-function filesAt(path: string): string[] {
-  let names: string[];
-  try {
-    if (!statSync(path).isDirectory()) return [path];
-    names = readdirSync(path);
-  } catch (cause) {
-    throw fileError("read", path, cause);
-  }
-  if (names.length > MAX_FOLDER_ENTRIES) {
-    throw new InputError("too-large", `${path} has more than ${MAX_FOLDER_ENTRIES} entries`);
-  }
-  return names
-    .filter((name) => CERTIFICATE_FILE.test(name))
-    .sort()
-    .map((name) => join(path, name))
-    .filter(isFile);
-}
-
-/** Opening a pipe would wait for ever. */
-function isFile(path: string): boolean {
-  try {
-    return statSync(path).isFile();
-  } catch (cause) {
-    throw fileError("read", path, cause);
-  }
-}
-
-/** The same store with fewer anchors, perhaps none. */
-export function withAnchors(trust: TrustStore, keep: (anchor: Certificate) => boolean): TrustStore {
+/** The same store with fewer anchors, perhaps none. Every CRL still counts. */
+export function withAnchors(trust: TrustStore, keep: (anchor: Anchor) => boolean): TrustStore {
   return { ...trust, anchors: trust.anchors.filter(keep) };
+}
+
+/** Throws where a CRL claims to be from one of the anchors and is not. */
+export function storeOf(files: readonly TrustFile[]): Required<TrustStore> {
+  const anchors = [
+    ...new Map(files.flatMap((file) => file.anchors).map((anchor) => [anchor.fingerprint, anchor])).values(),
+  ];
+  const crls = files.flatMap(({ source, crls }) => asInput(source, () => crls.map((crl) => checkCrl(crl, anchors))));
+  return { anchors, revocations: indexCrls(crls) };
+}
+
+export function notEmpty(files: TrustFile[], source: string): TrustFile[] {
+  if (files.some(({ anchors, crls }) => anchors.length + crls.length > 0)) return files;
+  throw noAnchor(source);
+}
+
+function noAnchor(source: string): InputError {
+  return new InputError("no-trust-anchor", `${source} holds no certificate or public key`, {
+    hint: `Give the vendor's root certificate as PEM or DER. In a folder, name it ${TRUST_FILE_NAMES}.`,
+  });
 }

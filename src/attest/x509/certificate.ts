@@ -1,24 +1,25 @@
 import { createHash } from "node:crypto";
 import { AsnConvert } from "@peculiar/asn1-schema";
 import * as asn from "@peculiar/asn1-x509";
-import { equalBytes, toHex } from "../../wire/bytes.ts";
+import { equalBytes, NO_BYTES, toHex } from "../../wire/bytes.ts";
 import { MalformedError } from "../../wire/errors.ts";
 import { printable } from "../../wire/text.ts";
 import { BoundedCache } from "./cache.ts";
-import { sequenceMembers } from "./der.ts";
+import { oidOf, sequenceMembers, Tag } from "./der.ts";
 
 /** An ML-DSA-87 certificate has about 8 kB. */
 const MAX_CERTIFICATE_BYTES = 32 * 1024;
 const CACHED_CERTIFICATES = 4096;
 const MAX_TBS_FIELDS = 10;
 const MAX_NAME_CHARACTERS = 256;
-const EXPLICIT_VERSION_TAG = 0xa0;
 
 export interface Name {
   /** Safe to print. */
   text: string;
   /** Equal for names that differ only in string type, case or spacing. */
   id: string;
+  /** The OIDs of its parts. */
+  attributes: readonly string[];
 }
 
 export interface Extension {
@@ -31,7 +32,7 @@ export interface Certificate {
   der: Uint8Array;
   /** SHA-256 of `der`, in hex. */
   fingerprint: string;
-  /** Hex. */
+  /** As `serialOf` gives it. */
   serialNumber: string;
   subject: Name;
   issuer: Name;
@@ -82,43 +83,51 @@ export function isSelfIssued({ subject, issuer }: Certificate): boolean {
   return subject.id === issuer.id;
 }
 
-function decode(der: Uint8Array, fingerprint: string): Certificate {
-  const [tbs, outerAlgorithm, signature] = sequenceMembers(der, "a certificate", 3);
-  if (!tbs || !outerAlgorithm || !signature) throw new MalformedError("a certificate is incomplete");
-  const fields = sequenceMembers(tbs.whole, "a certificate", MAX_TBS_FIELDS);
-  const [, innerAlgorithm, , , , spki] = fields.slice(fields[0]?.tag === EXPLICIT_VERSION_TAG ? 1 : 0);
-  if (!innerAlgorithm || !spki) throw new MalformedError("a certificate is incomplete");
-  if (!equalBytes(innerAlgorithm.whole, outerAlgorithm.whole)) {
-    throw new MalformedError("a certificate names two signature algorithms");
+/** Opens what certificates and CRLs share. `fields` start after the version, if `versionTag` is there. */
+export function openSigned(der: Uint8Array, what: string, versionTag: number, algorithmField: number) {
+  const [tbs, outerAlgorithm, signature] = sequenceMembers(der, what, 3);
+  if (!tbs || !outerAlgorithm || !signature) throw new MalformedError(`${what} is incomplete`);
+  const members = sequenceMembers(tbs.whole, what, MAX_TBS_FIELDS);
+  const fields = members.slice(members[0]?.tag === versionTag ? 1 : 0);
+  if (!equalBytes(fields[algorithmField]?.whole ?? NO_BYTES, outerAlgorithm.whole)) {
+    throw new MalformedError(`${what} names two signature algorithms`);
   }
-  if (signature.tag !== 0x03 || signature.content[0] !== 0) {
-    throw new MalformedError("a certificate's signature is not a string of whole bytes");
+  if (signature.tag !== Tag.bitString || signature.content[0] !== 0) {
+    throw new MalformedError(`${what}'s signature is not a string of whole bytes`);
   }
+  const [algorithm, parameters] = sequenceMembers(outerAlgorithm.whole, what, 2);
+  const signed: Signed = {
+    bytes: tbs.whole,
+    algorithm: oidOf(algorithm),
+    parameters: parameters?.whole,
+    signature: signature.content.subarray(1),
+  };
+  return { fields, signed };
+}
 
-  const body = AsnConvert.parse(tbs.whole, asn.TBSCertificate);
+function decode(der: Uint8Array, fingerprint: string): Certificate {
+  const { fields, signed } = openSigned(der, "a certificate", Tag.explicit0, 1);
+  const [, , , , , spki] = fields;
+  if (!spki) throw new MalformedError("a certificate is incomplete");
+
+  const body = AsnConvert.parse(signed.bytes, asn.TBSCertificate);
   const extensions = extensionsOf(body);
   const extension = <T>(oid: string, type: new () => T): T | undefined => {
     const found = extensions.get(oid);
     return found && AsnConvert.parse(found.value, type);
   };
   const constraints = extension(asn.id_ce_basicConstraints, asn.BasicConstraints);
-  const { algorithm, parameters } = body.signature;
   return {
     der,
     fingerprint,
-    serialNumber: toHex(new Uint8Array(body.serialNumber)),
+    serialNumber: serialOf(new Uint8Array(body.serialNumber)),
     subject: nameOf(body.subject),
     issuer: nameOf(body.issuer),
     notBefore: dateOf(body.validity.notBefore),
     notAfter: dateOf(body.validity.notAfter),
     spki: spki.whole,
     keyDigest: sha256Hex(spki.whole),
-    signed: {
-      bytes: tbs.whole,
-      algorithm,
-      parameters: parameters ? new Uint8Array(parameters) : undefined,
-      signature: signature.content.subarray(1),
-    },
+    signed,
     extensions,
     isCa: constraints?.cA === true,
     pathLength: constraints?.pathLenConstraint === undefined ? undefined : Number(constraints.pathLenConstraint),
@@ -136,9 +145,9 @@ function extensionsOf(body: asn.TBSCertificate): Map<string, Extension> {
   return extensions;
 }
 
-function dateOf(time: asn.Time): Date {
+export function dateOf(time: asn.Time): Date {
   const date = time.getTime();
-  if (Number.isNaN(date.getTime())) throw new MalformedError("a certificate has an impossible date");
+  if (Number.isNaN(date.getTime())) throw new MalformedError("a date is impossible");
   return date;
 }
 
@@ -152,13 +161,22 @@ const ATTRIBUTE_NAMES: Record<string, string> = {
   "2.5.4.11": "OU",
 };
 
-function nameOf(name: asn.Name): Name {
+export function nameOf(name: asn.Name): Name {
   const parts = Array.from(name, (part) => Array.from(part, ({ type, value }) => ({ type, value: value.toString() })));
   const text = parts.flat().map(({ type, value }) => `${ATTRIBUTE_NAMES[type] ?? type}=${value}`);
   const folded = parts.map((part) => part.map(({ type, value }) => [type, value.trim().replace(/ +/g, " ")]));
-  return { text: printable(text.join(", ").slice(0, MAX_NAME_CHARACTERS)), id: JSON.stringify(folded).toLowerCase() };
+  return {
+    text: printable(text.join(", ").slice(0, MAX_NAME_CHARACTERS)),
+    id: JSON.stringify(folded).toLowerCase(),
+    attributes: parts.flat().map(({ type }) => type),
+  };
 }
 
-function sha256Hex(bytes: Uint8Array): string {
+/** Hex without leading zero bytes, so that a padded number in a CRL still finds its certificate. */
+export function serialOf(integer: Uint8Array): string {
+  return toHex(integer).replace(/^(00)+(?=.)/, "");
+}
+
+export function sha256Hex(bytes: Uint8Array): string {
   return createHash("sha256").update(bytes).digest("hex");
 }

@@ -1,5 +1,8 @@
-import type { Reason } from "../verdict.ts";
+import type { Findings, Reason } from "../verdict.ts";
+import { type Anchor, isBareKey } from "./anchor.ts";
 import { type Certificate, isSelfIssued } from "./certificate.ts";
+import { DICE_EXTENSIONS } from "./dice.ts";
+import { type Revocations, revocationFindings } from "./revocation.ts";
 import { isAcceptedAlgorithm, isSignedBy, publicKeyOf } from "./signature.ts";
 
 const NAME_CONSTRAINTS = "2.5.29.30";
@@ -16,18 +19,13 @@ const KNOWN_EXTENSIONS = new Set([
   "2.5.29.35", // authority key identifier
   "2.5.29.37", // extended key usage
   "1.3.6.1.4.1.412.274.6", // DMTF SPDM
-  "2.23.133.5.4.1", // DICE TcbInfo
-  "2.23.133.5.4.1.1", // TcbInfo, where NVIDIA puts it
-  "2.23.133.5.4.4", // DICE UEID
-  "2.23.133.5.4.5", // DICE MultiTcbInfo
-  "2.23.133.5.4.8", // DICE MultiTcbInfoComp
+  ...DICE_EXTENSIONS,
 ]);
 
-export interface PathResult {
-  /** Empty when the path is valid. */
-  reasons: Reason[];
-  /** The stored certificate that the chain leads to, valid or not. */
-  anchor: Certificate | undefined;
+/** `reasons` is empty when the path is valid. */
+export interface PathResult extends Findings {
+  /** What the chain leads to in the store, valid or not. */
+  anchor: Anchor | undefined;
   /** From the leaf up to, but without, the anchor. The whole chain where there is none. */
   path: readonly Certificate[];
 }
@@ -36,18 +34,35 @@ export interface PathResult {
  * Validates a chain, leaf first, up to any one of `anchors`. An anchor is found by its name and key, so the chain may
  * omit its root or carry another issue of it. The stored certificate's dates and limits count, not those of the copy.
  */
-export function validatePath(chain: readonly Certificate[], anchors: readonly Certificate[], at: Date): PathResult {
+export function validatePath(
+  chain: readonly Certificate[],
+  anchors: readonly Anchor[],
+  at: Date,
+  revocations?: Revocations,
+): PathResult {
   let refused: PathResult | undefined;
-  for (const [depth, top] of chain.entries()) {
-    for (const anchor of anchors) {
-      if (anchor.subject.id !== top.issuer.id || !isSignedBy(top, anchor)) continue;
-      const path = chain.slice(0, depth + 1);
-      const result = { reasons: pathFaults([...path, anchor], at), anchor, path };
-      if (result.reasons.length === 0) return result;
-      refused ??= result;
+  for (const { anchor, path } of candidatePaths(chain, anchors)) {
+    const { reasons, warnings } = revocationFindings([...path, anchor], revocations, at);
+    reasons.push(...pathFaults(isBareKey(anchor) ? path : [...path, anchor], at));
+    if (reasons.length === 0) return { reasons, warnings, anchor, path };
+    refused ??= { reasons, warnings, anchor, path };
+  }
+  if (refused) return refused;
+  return { reasons: [...linkFaults(chain), noAnchor(chain, anchors)], warnings: [], anchor: undefined, path: chain };
+}
+
+/** Bare keys come last: they have no name to look up, so each may cost a signature check. */
+function* candidatePaths(chain: readonly Certificate[], anchors: readonly Anchor[]) {
+  const keys = anchors.filter(isBareKey);
+  const named = (top: Certificate) => anchors.filter(({ subject }) => subject.id === top.issuer.id);
+  const bare = (_: Certificate, next?: Certificate) => keys.filter((key) => !next || key.keyDigest === next.keyDigest);
+  for (const issuersOf of [named, bare]) {
+    for (const [depth, top] of chain.entries()) {
+      for (const anchor of issuersOf(top, chain[depth + 1])) {
+        if (isSignedBy(top, anchor)) yield { anchor, path: chain.slice(0, depth + 1) };
+      }
     }
   }
-  return refused ?? { reasons: [...linkFaults(chain), noAnchor(chain, anchors)], anchor: undefined, path: chain };
 }
 
 /** Whether the certificate may sign as an SPDM responder. */
@@ -61,6 +76,12 @@ export function leafFaults(leaf: Certificate): Reason[] {
     faults.push(fault("requester-certificate", leaf, "is for an SPDM requester, not a responder"));
   }
   return faults;
+}
+
+/** What would refuse every chain under this stored certificate. */
+export function anchorFaults(anchor: Certificate, at: Date): Reason[] {
+  const limits = anchor.isCa ? issuerFaults(anchor, []) : [fault("not-a-ca", anchor, "is not a CA")];
+  return [...dateFaults(anchor, at), ...contentFaults(anchor), ...limits];
 }
 
 function pathFaults(path: readonly Certificate[], at: Date): Reason[] {
@@ -92,7 +113,7 @@ function dateFaults(certificate: Certificate, at: Date): Reason[] {
   const { notBefore, notAfter } = certificate;
   if (at >= notBefore && at <= notAfter) return [];
   if (at > notAfter) return [fault("certificate-expired", certificate, `expired at ${notAfter.toISOString()}`)];
-  const why = `is not valid until ${notBefore.toISOString()}; check whether this host's clock is behind`;
+  const why = `is not valid until ${notBefore.toISOString()}, and the time is ${at.toJSON()}; check whether this host's clock is behind`;
   return [fault("certificate-not-yet-valid", certificate, why)];
 }
 
@@ -121,10 +142,10 @@ function issuerFaults(issuer: Certificate, casBelow: readonly Certificate[]): Re
   return faults;
 }
 
-function noAnchor(chain: readonly Certificate[], anchors: readonly Certificate[]): Reason {
+function noAnchor(chain: readonly Certificate[], anchors: readonly Anchor[]): Reason {
   for (const certificate of chain) {
     const namesake = anchors.find(({ subject }) => subject.id === certificate.issuer.id);
-    if (namesake === undefined) continue;
+    if (namesake === undefined || isBareKey(namesake)) continue;
     if (!isAcceptedAlgorithm(certificate.signed)) return weakAlgorithm(certificate);
     if (publicKeyOf(namesake) === undefined) return weakKey(namesake);
     const why = `names the trust anchor "${namesake.subject.text}" as its issuer, but that anchor's key did not sign it`;
