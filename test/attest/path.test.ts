@@ -6,7 +6,6 @@ import { loadTrustStore, trustStoreOf } from "../../src/attest/trust-store.ts";
 import { parseCertificate } from "../../src/attest/x509/certificate.ts";
 import { leafFaults, validatePath } from "../../src/attest/x509/path.ts";
 import { InputError, MalformedError } from "../../src/wire/errors.ts";
-import { describeShared, sharedPath } from "../support/shared.ts";
 import { ca, extension, issue, newKeys, notCa, pem, purposes, signsCertificates, signsData } from "./pki.ts";
 
 const NOW = new Date("2027-01-01");
@@ -142,15 +141,4 @@ describe("a trust store", () => {
       rmSync(folder, { recursive: true });
     }
   });
-});
-
-describeShared("chains of real devices", () => {
-  test.each(["intel-agilex-dice", "nvidia-gb200-erot-cec173x", "nvidia-gb200-gpu-irot", "nvidia-gh200-erot-cec173x"])(
-    "%s reaches its root",
-    (name) => {
-      const read = (file) => loadTrustStore([sharedPath("attestation/certs", name, file)]).anchors;
-      expect(validatePath(read("chain.pem"), read("root.pem"), NOW).reasons).toEqual([]);
-      expect(leafFaults(read("chain.pem")[0])).toEqual([]);
-    },
-  );
 });

@@ -4,15 +4,16 @@ import { generateKeyPairSync, sign } from "node:crypto";
 export function der(tag, ...parts) {
   const content = Buffer.concat(parts.map((part) => Buffer.from(part)));
   const size = content.length;
-  const length = size < 0x80 ? [size] : size < 0x100 ? [0x81, size] : [0x82, size >> 8, size & 0xff];
+  const digits = [size >> 16, size >> 8, size].filter((rest) => rest > 0).map((rest) => rest & 0xff);
+  const length = size < 0x80 ? [size] : [0x80 + digits.length, ...digits];
   return Buffer.concat([Buffer.from([tag, ...length]), content]);
 }
 
-const sequence = (...parts) => der(0x30, ...parts);
+export const sequence = (...parts) => der(0x30, ...parts);
 const base128 = (arc, more = 0) => [...(arc > 127 ? base128(arc >> 7, 0x80) : []), (arc & 0x7f) | more];
 const TRUE = der(1, [0xff]);
 
-function oid(text) {
+export function oid(text) {
   const [first, second, ...rest] = text.split(".").map(Number);
   return der(6, ...[first * 40 + second, ...rest].map((arc) => base128(arc)));
 }
@@ -26,17 +27,19 @@ export const purposes = (...ids) => extension("2.5.29.37", true, sequence(...ids
 
 export const newKeys = (namedCurve = "P-256") => generateKeyPairSync("ec", { namedCurve });
 
-const nameOf = (name) => sequence(der(0x31, sequence(oid("2.5.4.3"), der(0x0c, name))));
+/** What follows a slash is the name's serialNumber. */
+const nameOf = (name) =>
+  sequence(...name.split("/").map((part, at) => der(0x31, sequence(oid(at ? "2.5.4.5" : "2.5.4.3"), der(0x0c, part)))));
 const yearOf = (year) => der(0x18, `${year}0101000000Z`);
 
 /** Self-signed where there is no issuer. */
 export function issue(name, issuer, options = {}) {
-  const { keys = newKeys(), extensions = [], from = 2020, to = 2060 } = options;
+  const { keys = newKeys(), extensions = [], from = 2020, to = 2060, serial = [1] } = options;
   const { algorithm = "1.2.840.10045.4.3.2", hash = "sha256" } = options;
   const signer = issuer ?? { name, keys };
   const body = sequence(
     der(0xa0, der(2, [2])),
-    der(2, [1]),
+    der(2, serial),
     sequence(oid(algorithm)),
     nameOf(signer.name),
     sequence(yearOf(from), yearOf(to)),
@@ -48,7 +51,32 @@ export function issue(name, issuer, options = {}) {
   return { name, keys, der: sequence(body, sequence(oid(options.outerAlgorithm ?? algorithm)), signature) };
 }
 
-export function pem({ der }) {
+/** Each entry is a serial number's bytes. */
+export function crl(issuer, serials, { from = 2026, to = 2028, extensions = [], entryExtension } = {}) {
+  const algorithm = sequence(oid("1.2.840.10045.4.3.2"));
+  const tail = Buffer.concat([yearOf(from), ...(entryExtension ? [sequence(entryExtension)] : [])]);
+  const entries = serials.map((serial) => sequence(der(2, serial), tail));
+  const body = sequence(
+    der(2, [1]),
+    algorithm,
+    nameOf(issuer.name),
+    yearOf(from),
+    yearOf(to),
+    entries.length > 0 ? sequence(Buffer.concat(entries)) : [],
+    extensions.length > 0 ? der(0xa0, sequence(...extensions)) : [],
+  );
+  return {
+    label: "X509 CRL",
+    der: sequence(body, algorithm, der(3, [0], sign("sha256", body, issuer.keys.privateKey))),
+  };
+}
+
+export const bareKey = ({ keys }) => ({
+  label: "PUBLIC KEY",
+  der: keys.publicKey.export({ type: "spki", format: "der" }),
+});
+
+export function pem({ der, label = "CERTIFICATE" }) {
   const lines = der.toString("base64").replace(/.{64}/g, "$&\n");
-  return `-----BEGIN CERTIFICATE-----\n${lines}\n-----END CERTIFICATE-----\n`;
+  return `-----BEGIN ${label}-----\n${lines}\n-----END ${label}-----\n`;
 }

@@ -19,6 +19,9 @@ export function blocksIn(content: Uint8Array | string, maxCount: number): Block[
   const text = typeof content === "string" ? content : textOf(content);
   const pieces = text.split("-----BEGIN ", maxCount + 2).slice(1);
   if (pieces.length > maxCount) throw new MalformedError(`more than ${maxCount} PEM blocks`);
+  // A block that lost its BEGIN line would otherwise pass for a comment.
+  if (text.split("-----END ", maxCount + 2).length - 1 > pieces.length)
+    throw new MalformedError("a block has no BEGIN line");
   return pieces.map(pemBlock);
 }
 
@@ -38,8 +41,6 @@ function pemBlock(piece: string): Block {
   const [opening, label] = /^([A-Z0-9 .#]{1,64})-----/.exec(piece) ?? [];
   if (!opening || !label) throw new MalformedError("a BEGIN line is damaged");
   const end = piece.indexOf(`-----END ${label}-----`);
-  // A block that lost its BEGIN line would otherwise pass for a comment.
-  if (piece.indexOf("-----END ", end + 1) > end && end >= 0) throw new MalformedError("a block has no BEGIN line");
   if (!READ_LABELS.includes(label)) return { label };
   if (end < 0) throw new MalformedError(`a ${label} block has no END line`);
   return { label, der: fromBase64(piece.slice(opening.length, end)) };
