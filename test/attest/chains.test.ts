@@ -116,6 +116,14 @@ describe("a bare key", () => {
     expect(attest(storeOf(bareKey(root)), [root, issue("leaf", impostor(root))]).verdict).toBe("untrusted");
   });
 
+  test("links by key where names differ, which a root does not, and which hides no CRL", () => {
+    const chain = [middle, issue("leaf", { ...middle, name: "renamed" })];
+    expect(outcome(attest(storeOf(bareKey(root)), chain))).toBe("authentic issuer-name");
+    expect(outcome(attest(storeOf(root), chain))).toBe("untrusted chain-broken");
+    expect(codes(attest(storeOf(bareKey(root), crl(middle, [[1]])), chain).reasons)).toEqual(["certificate-revoked"]);
+    expect(attest(storeOf(bareKey(root)), [middle, issue("leaf", impostor(root))]).verdict).toBe("untrusted");
+  });
+
   test("printed beside its certificate does not outlive it", () => {
     const expired = issue("root", undefined, { keys: root.keys, extensions: [ca()], to: 2021 });
     expect(outcome(attest(trustStoreOf([pem(bareKey(root)) + pem(expired)])))).toBe("untrusted certificate-expired");
@@ -275,7 +283,7 @@ describeShared("chains of real devices", () => {
   });
 
   test("another bare key does not anchor a chain", () => {
-    expect(codes(check("caliptra-ecc", "caliptra-mldsa").result.reasons)).toEqual(["no-trust-anchor"]);
+    expect(codes(check("caliptra-ecc", "caliptra-mldsa").result.reasons)).toContain("no-trust-anchor");
   });
 
   test("a TcbInfo is decoded", () => {

@@ -1,8 +1,9 @@
 import { AsnConvert } from "@peculiar/asn1-schema";
 import * as asn from "@peculiar/asn1-x509";
+import { toHex } from "../../wire/bytes.ts";
 import { MalformedError } from "../../wire/errors.ts";
 import { dateOf, type Name, nameOf, openSigned, type Signed, serialOf, sha256Hex } from "./certificate.ts";
-import { type DerElement, oidOf, sequenceMembers, Tag } from "./der.ts";
+import { type DerElement, oidOf, sequenceMembers, splitDer, Tag } from "./der.ts";
 import { isAcceptedAlgorithm } from "./signature.ts";
 
 const MAX_ENTRIES = 500_000;
@@ -68,16 +69,22 @@ function decode(der: Uint8Array): Crl {
     issuerKeyId: authority && sequenceMembers(authority, "a CRL", 3).find(({ tag }) => tag === Tag.implicit0)?.content,
     thisUpdate: timeOf(thisUpdate),
     nextUpdate: nextUpdate && timeOf(nextUpdate),
-    serials: new Set(entries ? sequenceMembers(entries.whole, "a CRL", MAX_ENTRIES).map(revokedSerial) : []),
+    serials: new Set(entries ? revokedSerials(entries) : []),
     signed,
   };
 }
 
-function revokedSerial({ whole }: DerElement): string {
-  const [serial, , extensions] = sequenceMembers(whole, "a CRL entry", 3);
-  if (serial?.tag !== Tag.integer) throw new MalformedError("a CRL entry has no serial number");
-  if (extensions) extensionsIn(extensions.whole);
-  return serialOf(serial.content);
+function revokedSerials(entries: DerElement): string[] {
+  // Most entries repeat one of a few reason codes.
+  const distinctExtensions = new Map<string, Uint8Array>();
+  const serials = splitDer(entries.content, "a CRL", MAX_ENTRIES).map(({ content }) => {
+    const [serial, , extensions] = splitDer(content, "a CRL entry", 3);
+    if (serial?.tag !== Tag.integer) throw new MalformedError("a CRL entry has no serial number");
+    if (extensions) distinctExtensions.set(toHex(extensions.whole), extensions.whole);
+    return serialOf(serial.content);
+  });
+  for (const extensions of distinctExtensions.values()) extensionsIn(extensions);
+  return serials;
 }
 
 /** Throws on a critical one that is not understood. */

@@ -43,7 +43,13 @@ export function validatePath(
   let refused: PathResult | undefined;
   for (const { anchor, path } of candidatePaths(chain, anchors)) {
     const { reasons, warnings } = revocationFindings([...path, anchor], revocations, at);
-    reasons.push(...pathFaults(isBareKey(anchor) ? path : [...path, anchor], at));
+    if (isBareKey(anchor)) {
+      // Keys alone link such a path: Caliptra's firmware names its issuer by another release than its ROM does.
+      reasons.push(...eachLink(path, signatureFaults), ...certificateFaults(path, at));
+      warnings.push(...eachLink(path, nameFaults).map((found) => ({ ...found, code: "issuer-name" })));
+    } else {
+      reasons.push(...linkFaults([...path, anchor]), ...certificateFaults([...path, anchor], at));
+    }
     if (reasons.length === 0) return { reasons, warnings, anchor, path };
     refused ??= { reasons, warnings, anchor, path };
   }
@@ -84,29 +90,40 @@ export function anchorFaults(anchor: Certificate, at: Date): Reason[] {
   return [...dateFaults(anchor, at), ...contentFaults(anchor), ...limits];
 }
 
-function pathFaults(path: readonly Certificate[], at: Date): Reason[] {
-  return [
-    ...linkFaults(path),
-    ...path.flatMap((certificate, depth) => [
-      ...dateFaults(certificate, at),
-      ...contentFaults(certificate),
-      ...(depth === 0 ? [] : issuerFaults(certificate, path.slice(1, depth))),
-    ]),
-  ];
+function certificateFaults(path: readonly Certificate[], at: Date): Reason[] {
+  return path.flatMap((certificate, depth) => [
+    ...dateFaults(certificate, at),
+    ...contentFaults(certificate),
+    ...(depth === 0 ? [] : issuerFaults(certificate, path.slice(1, depth))),
+  ]);
 }
 
 function linkFaults(path: readonly Certificate[]): Reason[] {
+  return eachLink(path, (certificate, issuer) => {
+    const faults = nameFaults(certificate, issuer);
+    return faults.length > 0 ? faults : signatureFaults(certificate, issuer);
+  });
+}
+
+function eachLink(path: readonly Certificate[], check: (certificate: Certificate, issuer: Certificate) => Reason[]) {
   return path.flatMap((certificate, depth) => {
     const issuer = path[depth + 1];
-    if (issuer === undefined) return [];
-    if (certificate.issuer.id !== issuer.subject.id) {
-      return fault("chain-broken", certificate, `is not issued by the next certificate, "${issuer.subject.text}"`);
-    }
-    if (isSignedBy(certificate, issuer)) return [];
-    if (!isAcceptedAlgorithm(certificate.signed)) return weakAlgorithm(certificate);
-    if (publicKeyOf(issuer) === undefined) return weakKey(issuer);
-    return fault("certificate-signature", certificate, `does not bear the signature of "${issuer.subject.text}"`);
+    return issuer ? check(certificate, issuer) : [];
   });
+}
+
+function nameFaults(certificate: Certificate, issuer: Certificate): Reason[] {
+  if (certificate.issuer.id === issuer.subject.id) return [];
+  return [
+    fault("chain-broken", certificate, `does not name the next certificate, "${issuer.subject.text}", as its issuer`),
+  ];
+}
+
+function signatureFaults(certificate: Certificate, issuer: Certificate): Reason[] {
+  if (isSignedBy(certificate, issuer)) return [];
+  if (!isAcceptedAlgorithm(certificate.signed)) return [weakAlgorithm(certificate)];
+  if (publicKeyOf(issuer) === undefined) return [weakKey(issuer)];
+  return [fault("certificate-signature", certificate, `does not bear the signature of "${issuer.subject.text}"`)];
 }
 
 function dateFaults(certificate: Certificate, at: Date): Reason[] {

@@ -41,7 +41,9 @@ export function revocationFindings(path: readonly Anchor[], revocations: Revocat
   for (const [depth, certificate] of path.entries()) {
     const issuer = path[depth + 1];
     if (isBareKey(certificate) || (!issuer && isSelfIssued(certificate))) continue;
-    for (const stored of revocations?.get(certificate.issuer.id) ?? []) {
+    // Under a bare key the two names may differ, and that must not hide a CRL.
+    const names = new Set([certificate.issuer.id, issuer?.subject.id || certificate.issuer.id]);
+    for (const stored of [...names].flatMap((name) => revocations?.get(name) ?? [])) {
       consult(stored, certificate, issuer, findings);
       warnUnlessCurrent(stored.crl, at, findings);
     }
