@@ -1,4 +1,4 @@
-import { loadTrustStore, type TrustStore, trustStoreOf } from "../attest/trust-store.ts";
+import { loadTrustStore, type TrustStore } from "../attest/trust-store.ts";
 
 /** Names the root of this process's `sim:` drives, which is made at start and so is in no file. */
 export const SIM_TRUST = "sim:";
@@ -7,6 +7,5 @@ export async function loadTrust(paths: readonly string[]): Promise<TrustStore> {
   if (!paths.includes(SIM_TRUST)) return loadTrustStore(paths);
   const { defaultSimVendor } = await import("../sim/spdm/vendor.ts");
   const files = paths.filter((path) => path !== SIM_TRUST);
-  const others = files.length > 0 ? loadTrustStore(files).anchors.map(({ der }) => der) : [];
-  return trustStoreOf([(await defaultSimVendor()).rootDer, ...others]);
+  return loadTrustStore(files, [(await defaultSimVendor()).rootDer]);
 }

@@ -3,6 +3,8 @@ import type { Command } from "../command.ts";
 /** What each first word of a two-word command stands for. */
 export const GROUPS: Readonly<Record<string, string>> = {
   mi: "NVMe-MI commands, for a drive's management endpoint",
+  policy: "Check policies, and import vendors' reference values",
+  trust: "Look at and fill a trust store",
   zns: "Zoned namespaces",
 };
 
@@ -12,6 +14,9 @@ type Loader = () => Promise<{ command: Command }>;
 const COMMANDS = new Map<string, readonly Loader[]>([
   ["attest", [() => import("./attest.ts")]],
   ["verify", [() => import("./verify.ts")]],
+  ["enroll", [() => import("./enroll.ts")]],
+  ["policy", [() => import("./policy-check.ts"), () => import("./policy-import.ts")]],
+  ["trust", [() => import("./trust-list.ts"), () => import("./trust-add.ts")]],
   ["decode", [() => import("./decode.ts")]],
   ["list", [() => import("./list.ts")]],
   ["nbft", [() => import("./nbft.ts")]],
