@@ -18,7 +18,7 @@ function redfish(name, chain = sharedBytes(FOLDER, name, "chain.pem")) {
 describeShared("evidence from real silicon", () => {
   const names = readdirSync(sharedPath(FOLDER));
 
-  test.each(names.filter((name) => !name.includes("mldsa")))("%s gets its expected verdict", (name) => {
+  test.each(names)("%s gets its expected verdict", (name) => {
     const { signatureValid, chainValid, blocks, nonce } = sharedJson(FOLDER, name, "expected.json");
     const { evidence, options } = redfish(name);
     const verdict = judge(evidence, { ...options, nonce: { value: fromHex(nonce), chosenByJudge: true } });
@@ -36,12 +36,18 @@ describeShared("evidence from real silicon", () => {
     expect(judge(stored, options)).toEqual({ ...verdict, fresh: false });
   });
 
-  test.each(names.filter((name) => name.includes("mldsa")))("%s is neither passed nor accused", (name) => {
+  test.each(names.filter((name) => name.includes("mldsa")))("%s loses its verdict when a byte changes", (name) => {
     const { evidence, options } = redfish(name);
-    expect(judge(evidence, options)).toMatchObject({
-      verdict: "unknown",
-      reasons: [{ code: "unsupported-algorithm" }],
-    });
+    const { request, response } = evidence.exchanges.at(-1);
+    for (const [bytes, at] of [
+      [request, 10],
+      [response, 20],
+      [response, response.length - 1000],
+    ]) {
+      bytes[at] ^= 1;
+      expect(judge(evidence, options)).toMatchObject({ verdict: "untrusted", measurements: [] });
+      bytes[at] ^= 1;
+    }
   });
 
   test("a chain may come root first, in a Redfish Certificate resource", () => {
@@ -73,7 +79,7 @@ describeShared("evidence from real silicon", () => {
     expect(judge(evidence, redfish(name).options).verdict).toBe(verdict);
   });
 
-  test.each(["spdm13-ecdsa384", "spdm14-ecdsa384"])("the capture %s is authentic", (name) => {
+  test.each(["spdm13-ecdsa384", "spdm14-ecdsa384", "spdm14-mldsa65"])("the capture %s is authentic", (name) => {
     const evidence = readEvidence(sharedBytes("attestation/captures", `${name}.pcap`), { name });
     const verdict = judge(evidence, redfish(`emu-${name}`).options);
     expect(verdict).toMatchObject({ verdict: "authentic", reasons: [] });

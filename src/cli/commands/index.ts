@@ -5,6 +5,7 @@ export const GROUPS: Readonly<Record<string, string>> = {
   mi: "NVMe-MI commands, for a drive's management endpoint",
   policy: "Check policies, and import vendors' reference values",
   trust: "Look at and fill a trust store",
+  spdm: "SPDM commands: capabilities, certificates and ownership",
   zns: "Zoned namespaces",
 };
 

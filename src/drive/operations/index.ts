@@ -8,6 +8,7 @@ import { miOperations } from "./mi.ts";
 import { miControlOperations } from "./mi-control.ts";
 import { namespaceOperations } from "./namespaces.ts";
 import { rawOperations } from "./raw.ts";
+import { spdmOperations } from "./spdm.ts";
 import { zoneOperations } from "./zones.ts";
 
 export const OPERATIONS: readonly Operation[] = [
@@ -21,4 +22,5 @@ export const OPERATIONS: readonly Operation[] = [
   ...zoneOperations,
   ...miOperations,
   ...miControlOperations,
+  ...spdmOperations,
 ];

@@ -22,6 +22,10 @@ const SERIAL_NUMBER = "2.5.4.5";
 const SUBJECT_ALT_NAME = "2.5.29.17";
 const RESPONDER_AUTHENTICATION = "1.3.6.1.4.1.412.274.3";
 const DEVICE_INFO = "1.3.6.1.4.1.412.274.1";
+const HARDWARE_IDENTITY = "1.3.6.1.4.1.412.274.2";
+const SPDM_EXTENSION = "1.3.6.1.4.1.412.274.6";
+const DICE_TCB_INFO = "2.23.133.5.4.1";
+const SHA_384 = "2.16.840.1.101.3.4.2.2";
 const PRINTABLE_STRING = /^[A-Za-z0-9 '()+,./:=?-]*$/;
 
 export interface DriveNames {
@@ -30,25 +34,78 @@ export interface DriveNames {
 }
 
 export function rootCertificate(root: Issuer): Uint8Array {
-  return issue(root, ROOT, ROOT, publicHalf(root.key), authority(1));
+  return issue(root, ROOT, ROOT, publicHalf(root.key), authority(2));
 }
 
 export function intermediateCertificate(root: Issuer, publicKey: PublicKey): Uint8Array {
-  return issue(root, ROOT, INTERMEDIATE, publicKey, authority(0));
+  return issue(root, ROOT, INTERMEDIATE, publicKey, authority(1));
 }
 
-export function leafCertificate(issuer: Issuer, publicKey: PublicKey, drive: DriveNames): Uint8Array {
-  const { model, serial } = drive;
+export function deviceCertificate(
+  issuer: Issuer,
+  publicKey: PublicKey,
+  drive: DriveNames,
+  isAuthority: boolean,
+): Uint8Array {
+  const hardware = extension(SPDM_EXTENSION, der(Tag.sequence, der(Tag.sequence, oid(HARDWARE_IDENTITY))));
+  const extensions = isAuthority ? [...authority(0), hardware] : responder();
+  return issue(issuer, INTERMEDIATE, subjectOf(drive), publicKey, [...extensions, deviceInfo(drive)]);
+}
+
+/** What the drive's first layer says of the firmware that it starts. */
+export function aliasCertificate(
+  device: Issuer,
+  publicKey: PublicKey,
+  drive: DriveNames & { firmware: string },
+): Uint8Array {
+  const { model, firmware } = drive;
+  const firmwareId = der(Tag.sequence, oid(SHA_384), der(Tag.octetString, digest(Hash.sha384, Buffer.from(firmware))));
+  const [vendorTag, modelTag, versionTag, layerTag, fwidsTag] = [0x80, 0x81, 0x82, 0x84, 0xa6];
+  const tcbInfo = der(
+    Tag.sequence,
+    der(vendorTag, Buffer.from(MANUFACTURER)),
+    der(modelTag, Buffer.from(model)),
+    der(versionTag, Buffer.from(firmware)),
+    der(layerTag, Uint8Array.of(1)),
+    der(fwidsTag, firmwareId),
+  );
+  const subject = [...subjectOf(drive), { OU: ["Alias"] }];
+  return issue(device, subjectOf(drive), subject, publicKey, [
+    ...responder(),
+    deviceInfo(drive),
+    extension(DICE_TCB_INFO, tcbInfo),
+  ]);
+}
+
+/** PKCS #10, with no attributes. */
+export function signingRequest(device: Issuer, drive: DriveNames): Uint8Array {
+  const version = der(Tag.integer, Uint8Array.of(0));
+  return signed(
+    device,
+    der(Tag.sequence, version, nameOf(subjectOf(drive)), spkiOf(publicHalf(device.key)), der(Tag.context0)),
+  );
+}
+
+function subjectOf({ model, serial }: DriveNames): x509.JsonNameParams {
   const serialNumber = PRINTABLE_STRING.test(serial) ? { printableString: serial } : { utf8String: serial };
-  const deviceInfo = der(Tag.context0, der(Tag.utf8, Buffer.from(`${MANUFACTURER}:${model}:${serial}`)));
-  const otherName = der(Tag.context0, oid(DEVICE_INFO), deviceInfo);
-  const subject: x509.JsonNameParams = [{ CN: [{ utf8String: model }] }, { [SERIAL_NUMBER]: [serialNumber] }];
-  return issue(issuer, INTERMEDIATE, subject, publicKey, [
+  return [{ CN: [{ utf8String: model }] }, { [SERIAL_NUMBER]: [serialNumber] }];
+}
+
+function deviceInfo({ model, serial }: DriveNames): x509.Extension {
+  const value = der(Tag.context0, der(Tag.utf8, Buffer.from(`${MANUFACTURER}:${model}:${serial}`)));
+  return extension(SUBJECT_ALT_NAME, der(Tag.sequence, der(Tag.context0, oid(DEVICE_INFO), value)));
+}
+
+function extension(id: string, value: Uint8Array): x509.Extension {
+  return new x509.Extension(id, false, Uint8Array.from(value));
+}
+
+function responder(): x509.Extension[] {
+  return [
     new x509.BasicConstraintsExtension(false, undefined, true),
     new x509.KeyUsagesExtension(x509.KeyUsageFlags.digitalSignature, true),
     new x509.ExtendedKeyUsageExtension([RESPONDER_AUTHENTICATION]),
-    new x509.Extension(SUBJECT_ALT_NAME, false, Uint8Array.from(der(Tag.sequence, otherName))),
-  ]);
+  ];
 }
 
 function authority(pathLength: number): x509.Extension[] {

@@ -23,7 +23,13 @@ export interface Device extends Behaviour {
   /** By slot, as GET_CERTIFICATE serves them. */
   readonly chains: Map<number, Uint8Array>;
   /** What waits for the next reset. */
-  readonly atReset: (() => void)[];
+  readonly atReset: Map<string, () => void>;
+  /** The certificate that an alias drive issues itself, for the firmware that it was made with. Otherwise empty. */
+  readonly aliasDer: Uint8Array;
+  /** For the key that outside authorities certify. */
+  signingRequest(): Uint8Array;
+  /** Whether a request for a CSR has had its reset. */
+  csrReady: boolean;
 }
 
 export async function manufacture(options: SimSpdmOptions): Promise<Device> {
@@ -34,19 +40,38 @@ export async function manufacture(options: SimSpdmOptions): Promise<Device> {
   const { kind, model, firmware, signature = maker.signature, hash = maker.hash } = options;
   const key = await generateKey(signature);
   const publicKey = publicHalf(key);
+  const isAlias = behaviour.identity === "alias";
+  const certified = { signature, hash, key: isAlias ? await generateKey(signature) : key };
+  const { aliasCertificate, signingRequest } = await import("./certificates.ts");
+  const aliasDer = isAlias ? aliasCertificate(certified, publicKey, options) : NO_BYTES;
 
   const slots = behaviour.slots.map((entry) => (typeof entry === "number" ? { slot: entry, vendor: maker } : entry));
   const chains = new Map<number, Uint8Array>();
   for (const { slot, vendor } of behaviour.identity === "provisioned-key" ? [] : slots) {
-    const leaf = await vendor.issueLeaf(publicKey, options);
-    const certificates = concat(behaviour.rootless ? NO_BYTES : vendor.rootDer, vendor.intermediateDer, leaf);
+    const leaf = await vendor.issueLeaf(publicHalf(certified.key), options, isAlias);
+    const certificates = concat(behaviour.rootless ? NO_BYTES : vendor.rootDer, vendor.intermediateDer, leaf, aliasDer);
     chains.set(slot, encodeChain({ rootHash: digest(hash, vendor.rootDer), certificates }));
   }
-  return { ...behaviour, kind, model, firmware, signature, hash, key, spki: spkiOf(publicKey), chains, atReset: [] };
+  return {
+    ...behaviour,
+    kind,
+    model,
+    firmware,
+    signature,
+    hash,
+    key,
+    spki: spkiOf(publicKey),
+    chains,
+    aliasDer,
+    atReset: new Map(),
+    csrReady: false,
+    signingRequest: () => signingRequest(certified, options),
+  };
 }
 
 export function restart(device: Device): void {
-  for (const apply of device.atReset.splice(0)) apply();
+  for (const apply of device.atReset.values()) apply();
+  device.atReset.clear();
 }
 
 /** The slot's chain, or the provisioned key. */

@@ -23,7 +23,8 @@ export interface SimVendor {
   readonly rootDer: Uint8Array;
   readonly rootPem: string;
   readonly intermediateDer: Uint8Array;
-  issueLeaf(publicKey: PublicKey, drive: DriveNames): Promise<Uint8Array>;
+  /** A drive that issues its own alias certificate gets an authority's certificate. */
+  issueLeaf(publicKey: PublicKey, drive: DriveNames, isAuthority?: boolean): Promise<Uint8Array>;
   /** For `importSimVendor`. It holds the intermediate's private key. */
   export(): Record<"signature" | "hash" | "root" | "intermediate" | "key", string>;
 }
@@ -108,8 +109,8 @@ function vendorOf(issuer: Issuer, rootDer: Uint8Array, intermediateDer: Uint8Arr
     rootDer,
     rootPem: new X509Certificate(rootDer).toString(),
     intermediateDer,
-    issueLeaf: async (publicKey, drive) =>
-      (await import("./certificates.ts")).leafCertificate(issuer, publicKey, drive),
+    issueLeaf: async (publicKey, drive, isAuthority = false) =>
+      (await import("./certificates.ts")).deviceCertificate(issuer, publicKey, drive, isAuthority),
     export: () => ({
       signature: signature.name,
       hash: hash.name,

@@ -42,12 +42,20 @@ export function decodeBlocks(record: Uint8Array, count: number): MeasurementBloc
   return blocks;
 }
 
-export function dmtfBlock(index: number, { type, raw, value }: DmtfMeasurement): MeasurementBlock {
-  const measurement = new Writer()
+export function writeDmtfMeasurement(writer: Writer, { type, raw, value }: DmtfMeasurement): Writer {
+  return writer
     .u8(type | (raw ? RAW : 0))
     .u16(value.length)
-    .bytes(value)
-    .finish();
+    .bytes(value);
+}
+
+export function readDmtfMeasurement(reader: Reader): DmtfMeasurement {
+  const type = reader.u8();
+  return { type: type & ~RAW, raw: (type & RAW) !== 0, value: reader.bytes(reader.u16()) };
+}
+
+export function dmtfBlock(index: number, value: DmtfMeasurement): MeasurementBlock {
+  const measurement = writeDmtfMeasurement(new Writer(), value).finish();
   return { index, specification: DMTF_MEASUREMENT_SPECIFICATION, measurement };
 }
 
@@ -55,9 +63,9 @@ export function dmtfBlock(index: number, { type, raw, value }: DmtfMeasurement):
 export function decodeDmtfMeasurement(block: MeasurementBlock): DmtfMeasurement | undefined {
   if (block.specification !== DMTF_MEASUREMENT_SPECIFICATION) return undefined;
   const reader = new Reader(block.measurement, `measurement ${block.index}`);
-  const [type, value] = [reader.u8(), reader.bytes(reader.u16())];
+  const measurement = readDmtfMeasurement(reader);
   if (reader.remaining > 0) {
     throw new MalformedError(`measurement ${block.index} has ${reader.remaining} bytes after its value`);
   }
-  return { type: type & ~RAW, raw: (type & RAW) !== 0, value };
+  return measurement;
 }

@@ -17,7 +17,15 @@ export interface SlotKey {
   usage: number;
 }
 
-export const KeyUsage = { keyExchange: 0x1, challenge: 0x2, measurements: 0x4 } as const;
+export const KeyUsage = {
+  keyExchange: 0x1,
+  challenge: 0x2,
+  measurements: 0x4,
+  endpointInfo: 0x8,
+  standards: 0x4000,
+  vendor: 0x8000,
+} as const;
+export const CertificateModel = { none: 0, device: 1, alias: 2, generic: 3 } as const;
 
 export interface SlotDigest {
   slot: number;

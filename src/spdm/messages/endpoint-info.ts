@@ -1,4 +1,6 @@
 import { NO_BYTES } from "../../wire/bytes.ts";
+import { Reader } from "../../wire/reader.ts";
+import { Writer } from "../../wire/writer.ts";
 import {
   Code,
   type Negotiated,
@@ -60,4 +62,33 @@ export function decodeEndpointInfo(
     signature: reader.bytes(request.nonce ? signature.size : 0),
     length: reader.offset,
   };
+}
+
+export interface DeviceClass {
+  /** The body that gives out `vendorId`: 0 is DMTF, 3 is PCI-SIG. */
+  registry: number;
+  vendorId: Uint8Array;
+  identifiers: Uint8Array[];
+}
+
+export function encodeDeviceClasses(classes: readonly DeviceClass[]): Uint8Array {
+  const writer = new Writer().u8(classes.length).zeros(3);
+  for (const { registry, vendorId, identifiers } of classes) {
+    const element = new Writer().u8(registry).u8(vendorId.length).bytes(vendorId).u8(identifiers.length);
+    for (const identifier of identifiers) element.u8(identifier.length).bytes(identifier);
+    writer.u8(element.length).bytes(element.finish());
+  }
+  return writer.finish();
+}
+
+export function decodeDeviceClasses(info: Uint8Array): DeviceClass[] {
+  if (info.length === 0) return [];
+  const list = new Reader(info, "the device class identifiers");
+  const count = list.u8();
+  list.skip(3);
+  return Array.from({ length: count }, () => {
+    // The element's own length is skipped: its fields give the same.
+    const [registry, vendorId] = [list.skip(1).u8(), list.bytes(list.u8())];
+    return { registry, vendorId, identifiers: Array.from({ length: list.u8() }, () => list.bytes(list.u8())) };
+  });
 }
