@@ -3,16 +3,21 @@ import type { Exchange, SpdmBinding } from "../spdm/binding.ts";
 import { SpdmError, SpdmResponseError } from "../spdm/errors.ts";
 import { Capability, hasCapability, measurementSupport } from "../spdm/messages/capabilities.ts";
 import { KeyUsage, type SlotDigest } from "../spdm/messages/digests.ts";
+import { ErrorCode } from "../spdm/messages/error.ts";
 import { NONCE_SIZE, PROVISIONED_KEY_SLOT, Version } from "../spdm/messages/header.ts";
 import { getChain, getDigests } from "../spdm/requester/certificates.ts";
 import { challenge } from "../spdm/requester/challenge.ts";
 import type { Capable, Connection, Link } from "../spdm/requester/link.ts";
 import { getSignedMeasurements } from "../spdm/requester/measurements.ts";
 import { getCapabilities, getVersion, negotiateAlgorithms } from "../spdm/requester/negotiate.ts";
+import { noSecureChannel, SecureChannelError } from "../spdm/secure/errors.ts";
+import { requireSecureCapable, type SecureOptions, secureOffer } from "../spdm/secure/offer.ts";
+import { openSecureChannel, type Peer } from "../spdm/secure/open.ts";
 import type { Clock } from "../wire/clock.ts";
 import { InputError, isLostReply, MalformedError } from "../wire/errors.ts";
 import type { Evidence } from "./evidence.ts";
 import { judge } from "./judge.ts";
+import { leafKeyOf, preludeOf } from "./secure.ts";
 import type { TrustStore } from "./trust-store.ts";
 
 const MAX_TRIES = 3;
@@ -27,28 +32,38 @@ export interface CollectOptions {
   slot?: number | undefined;
   /** A drive without certificates sends no key, so only the stored one can show that a reply was damaged. */
   trust?: TrustStore | undefined;
+  /** Takes the measurements inside a secure channel, or not at all. The evidence holds them decrypted. */
+  secure?: SecureOptions | undefined;
   random?: ((length: number) => Uint8Array) | undefined;
 }
 
 /** Gathers a chain and signed measurements. It gives no verdict: a signature that stays bad is evidence too. */
 export async function collectEvidence(binding: SpdmBinding, options: CollectOptions): Promise<Evidence> {
-  const { nonce, clock, timeoutMs, random = randomBytes } = options;
+  const { nonce, clock, timeoutMs, secure, random = randomBytes } = options;
   if (nonce.length !== NONCE_SIZE) {
     throw new InputError("bad-nonce", `a nonce must have ${NONCE_SIZE} bytes, but this one has ${nonce.length}`);
   }
   return withRestarts(binding.label, options.trust ?? { anchors: [] }, async () => {
     const exchanges: Exchange[] = [];
-    const link: Link = { binding, clock, timeoutMs, random, record: (exchange) => exchanges.push(exchange) };
+    const record = (exchange: Exchange) => exchanges.push(exchange);
+    const link: Link = { binding, clock, timeoutMs, random, record, secure: secure && secureOffer(binding, secure) };
 
     const peer = await getCapabilities(link, await getVersion(link));
     requireAttestable(binding.label, peer);
+    if (secure) requireSecureCapable(link, peer);
     const connection = await negotiateAlgorithms(link, peer);
 
-    const signer = await readSigner(link, connection, options.slot);
+    const signer = await readSigner(link, connection, options);
     if (hasCapability(peer.responder.flags, Capability.challenge) && allows(signer, KeyUsage.challenge)) {
       await challenge(link, connection, signer.slot);
     }
-    await getSignedMeasurements(link, connection, { slot: signer.slot, nonce });
+    const channel =
+      secure && (await openSecureChannel(link, connection, peerOf(link, connection, signer, exchanges), secure));
+    try {
+      await getSignedMeasurements(channel?.link ?? link, connection, { slot: signer.slot, nonce });
+    } finally {
+      await channel?.end();
+    }
     return { exchanges };
   });
 }
@@ -65,10 +80,15 @@ async function withRestarts(label: string, trust: TrustStore, converse: () => Pr
         hint: "Other replies were lost, so check the link to the drive and try again.",
       });
     } catch (error) {
-      const mayHelp = isLostReply(error) || (error instanceof SpdmResponseError && error.needsRestart);
-      if (!mayHelp || tries === MAX_TRIES) throw error;
+      if (!mayPassNextTime(error) || tries === MAX_TRIES) throw error;
     }
   }
+}
+
+function mayPassNextTime(error: unknown): boolean {
+  if (error instanceof SecureChannelError) return error.code === "spdm-handshake-failed";
+  if (error instanceof SpdmResponseError) return error.needsRestart || error.errorCode === ErrorCode.DecryptError;
+  return isLostReply(error);
 }
 
 /** SPDM has no checksum, so damage shows only in its signatures and digests. Anchors and dates play no part. */
@@ -92,17 +112,26 @@ function requireAttestable(label: string, { responder: { flags } }: Capable): vo
   }
 }
 
-type Signer = Pick<SlotDigest, "slot" | "key">;
+type Signer = Pick<SlotDigest, "slot" | "key"> & { chain?: Uint8Array };
 
 /** Chooses the slot, and reads its chain if it has one. */
-async function readSigner(link: Link, connection: Connection, wanted: number | undefined): Promise<Signer> {
+async function readSigner(link: Link, connection: Connection, { slot, secure }: CollectOptions): Promise<Signer> {
   const { label } = link.binding;
   const { flags } = connection.responder;
   const certified = hasCapability(flags, Capability.certificates) ? await getDigests(link, connection) : [];
   const provisioned = hasCapability(flags, Capability.provisionedKey) ? [{ slot: PROVISIONED_KEY_SLOT }] : [];
-  const signer = chooseSlot(label, connection, [...certified, ...provisioned], wanted);
-  if (signer.slot !== PROVISIONED_KEY_SLOT) await getChain(link, connection, signer.slot);
-  return signer;
+  const slots: Signer[] = [...certified, ...provisioned];
+  const forChannels = slots.filter((entry) => allows(entry, KeyUsage.keyExchange));
+  if (secure && slots.length > 0 && forChannels.length === 0)
+    throw noSecureChannel(label, "no slot's key is meant for key exchange");
+  const signer = chooseSlot(label, connection, secure ? forChannels : slots, slot);
+  if (signer.slot === PROVISIONED_KEY_SLOT) return signer;
+  return { ...signer, chain: await getChain(link, connection, signer.slot) };
+}
+
+function peerOf({ binding }: Link, { hash }: Connection, { slot, chain }: Signer, exchanges: Exchange[]): Peer {
+  if (!chain) throw noSecureChannel(binding.label, "this program opens one only to a drive with certificates");
+  return { ...preludeOf(exchanges, chain), slot, key: leafKeyOf(chain, hash) };
 }
 
 function chooseSlot(label: string, { version }: Connection, slots: Signer[], wanted?: number): Signer {

@@ -4,6 +4,7 @@ import type { Evidence } from "../attest/evidence.ts";
 import { judge } from "../attest/judge.ts";
 import type { TrustStore } from "../attest/trust-store.ts";
 import { unknownVerdict, type Verdict } from "../attest/verdict.ts";
+import type { SecureOptions } from "../spdm/secure/offer.ts";
 import { InputError, SidebandError, TransportError } from "../wire/errors.ts";
 import type { Drive } from "./drive.ts";
 import { readIdentityIfAny } from "./inventory.ts";
@@ -12,6 +13,8 @@ import { openSpdm, type Via } from "./spdm.ts";
 export interface AttestOptions {
   trust: TrustStore;
   via?: Via;
+  /** Takes the measurements inside a secure channel, or not at all. */
+  secure?: SecureOptions | undefined;
   /** 0 to 7, or 15 for a provisioned key. The default is the lowest that can sign measurements. */
   slot?: number | undefined;
 }
@@ -25,13 +28,16 @@ export interface Attestation {
 const NONCE_LENGTH = 32;
 
 /** Collects evidence over a new nonce and judges it. A drive that gives none is `unknown`, never an error. */
-export async function attestDrive(drive: Drive, { trust, via = "auto", slot }: AttestOptions): Promise<Attestation> {
+export async function attestDrive(
+  drive: Drive,
+  { trust, via = "auto", secure, slot }: AttestOptions,
+): Promise<Attestation> {
   const nonce = new Uint8Array(randomBytes(NONCE_LENGTH));
   let evidence: Evidence;
   try {
     const identity = await readIdentityIfAny(drive);
     evidence = {
-      ...(await collectEvidence(await openSpdm(drive, via), { ...drive.settings, nonce, slot, trust })),
+      ...(await collectEvidence(await openSpdm(drive, via), { ...drive.settings, nonce, slot, trust, secure })),
       identity,
     };
   } catch (error) {

@@ -31,20 +31,24 @@ export function capturingChannel(channel: AdminChannel, capture: CaptureFile): A
   };
 }
 
-/** Records SPDM messages as MCTP would carry them. */
+/** Records SPDM messages as MCTP would carry them. Secured ones stay encrypted. */
 export function capturingBinding(binding: SpdmBinding, capture: CaptureFile): SpdmBinding {
-  const record = (direction: "request" | "response", message: Uint8Array): void =>
-    capture.record({ direction, eid: STAND_IN_EID, message: concat(Uint8Array.of(MessageType.spdm), message) });
+  const recorded =
+    (type: number, exchange: SpdmBinding["exchange"]): SpdmBinding["exchange"] =>
+    async (request, limits) => {
+      const record = (direction: "request" | "response", message: Uint8Array): void =>
+        capture.record({ direction, eid: STAND_IN_EID, message: concat(Uint8Array.of(type), message) });
+      record("request", request);
+      const response = await exchange.call(binding, request, limits);
+      record("response", response);
+      return response;
+    };
   return {
     label: binding.label,
     kind: binding.kind,
     maxMessageLength: binding.maxMessageLength,
-    async exchange(request, limits) {
-      record("request", request);
-      const response = await binding.exchange(request, limits);
-      record("response", response);
-      return response;
-    },
+    exchange: recorded(MessageType.spdm, binding.exchange),
+    exchangeSecured: binding.exchangeSecured && recorded(MessageType.securedSpdm, binding.exchangeSecured),
     close: () => binding.close(),
   };
 }

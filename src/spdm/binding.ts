@@ -23,5 +23,7 @@ export interface SpdmBinding {
   readonly padsToLimit?: boolean;
   /** The response may end in padding: take its length from its own fields. */
   exchange(request: Uint8Array, limits: ExchangeLimits): Promise<Uint8Array>;
+  /** The same for a DSP0277 record. Missing where the binding carries none. */
+  readonly exchangeSecured?: SpdmBinding["exchange"] | undefined;
   close(): Promise<void>;
 }

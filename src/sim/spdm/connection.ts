@@ -1,8 +1,11 @@
+import type { AlgorithmTable } from "../../spdm/messages/algorithms.ts";
 import { type Capabilities, Capability, hasCapability } from "../../spdm/messages/capabilities.ts";
 import { type Negotiated, Version } from "../../spdm/messages/header.ts";
 import { type SigningContext, signMessage, swapByteOrder } from "../../spdm/signature.ts";
 import { concat } from "../../wire/bytes.ts";
 import type { Device } from "./device.ts";
+import type { Channel } from "./secure/channel.ts";
+import type { SecureDevice } from "./secure/negotiation.ts";
 
 export const MAX_MESSAGE_SIZE = 0x1_0000;
 
@@ -26,9 +29,13 @@ export class Connection {
   identityLog: Uint8Array[] = [];
   /** L1, and the firmware that ran when it began. */
   measurementLog: { messages: Uint8Array[]; firmware: string } | undefined;
+  tables: readonly AlgorithmTable[] = [];
+  channel: Channel | undefined;
   readonly device: Device;
+  readonly secure: SecureDevice | undefined;
 
-  constructor(device: Device) {
+  constructor(device: Device, secure: SecureDevice | undefined) {
+    this.secure = secure;
     this.device = device;
   }
 

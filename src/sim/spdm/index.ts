@@ -1,9 +1,11 @@
 import { MessageType } from "../../mctp/endpoint.ts";
+import { FRAMING } from "../../spdm/secure/framing.ts";
 import { concat } from "../../wire/bytes.ts";
 import { manufacture, restart } from "./device.ts";
 import type { SpdmFault } from "./faults.ts";
 import type { SimSpdmOptions } from "./options.ts";
 import { Responder } from "./responder.ts";
+import { secureDeviceOf } from "./secure/negotiation.ts";
 import { type SecurityData, StoragePort } from "./storage.ts";
 
 export type { SimSpdmKind, SimSpdmOptions } from "./options.ts";
@@ -29,14 +31,17 @@ export interface SimSpdm {
 export async function createSimSpdm(options: SimSpdmOptions): Promise<SimSpdm> {
   const device = await manufacture(options);
   const faults = [...(options.faults ?? [])];
-  const overMctp = new Responder(device, faults);
-  const storage = new StoragePort(new Responder(device, faults), device.pendingInfo);
+  const secure = await secureDeviceOf(options);
+  const overMctp = new Responder(device, secure, faults);
+  const storage = new StoragePort(new Responder(device, secure, faults), device.pendingInfo);
   return {
     faults,
     publicKey: device.spki,
     async mctp(message) {
-      const response = message[0] === MessageType.spdm ? overMctp.respond(message.subarray(1)) : undefined;
-      return response && concat(Uint8Array.of(MessageType.spdm), response);
+      const [type, body] = [message[0], message.subarray(1)];
+      if (type !== MessageType.spdm && type !== MessageType.securedSpdm) return undefined;
+      const response = type === MessageType.spdm ? overMctp.respond(body) : overMctp.respondSecured(FRAMING.mctp, body);
+      return response && concat(Uint8Array.of(type), response);
     },
     securitySend: async (secp, spsp, data) => storage.send(secp, spsp, data),
     securityReceive: async (secp, spsp, length) => storage.receive(secp, spsp, length),

@@ -19,6 +19,7 @@ import { encodeVersion } from "../../spdm/messages/version.ts";
 import { type Handler, MAX_MESSAGE_SIZE } from "./connection.ts";
 import { identityFlags } from "./identity.ts";
 import { managementFlags } from "./management/index.ts";
+import { secureFlags, selectTables } from "./secure/negotiation.ts";
 
 const MEASUREMENT_FLAGS = {
   signed: Capability.signedMeasurements | Capability.freshMeasurements,
@@ -50,6 +51,7 @@ export const getCapabilities: Handler = (connection, request) => {
     flags:
       identityFlags(device, version) |
       managementFlags(device, version) |
+      secureFlags(connection.secure, version) |
       MEASUREMENT_FLAGS[device.measurements] |
       (device.challenge ? Capability.challenge : 0) |
       (device.chunking && version >= Version.v12 ? Capability.chunking : 0),
@@ -74,6 +76,7 @@ export const negotiateAlgorithms: Handler = (connection, request) => {
   const signs = device.challenge || device.measurements === "signed";
   const hasLog = hasCapability(managementFlags(device, version), Capability.measurementExtensionLog);
   const melSpecification = hasLog ? offer.melSpecification & DMTF_MEL_SPECIFICATION : 0;
+  connection.tables = selectTables(connection.secure, offer.tables);
   const response = encodeAlgorithms(version, {
     measurementSpecification: measures ? DMTF_MEASUREMENT_SPECIFICATION : 0,
     measurementHash: measures ? device.hash.measurementBit : 0,
@@ -81,7 +84,7 @@ export const negotiateAlgorithms: Handler = (connection, request) => {
     melSpecification,
     ...signatureMasks(signs ? [device.signature] : []),
     baseHash,
-    tables: offer.tables.map(({ type }) => ({ type, supported: 0 })),
+    tables: [...connection.tables],
   });
   connection.negotiation.push(request, response);
   connection.measurementsNegotiated = measures;

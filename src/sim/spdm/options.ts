@@ -2,6 +2,7 @@ import { randomBytes } from "node:crypto";
 import type { HashAlgorithm, SignatureAlgorithm } from "../../spdm/algorithms.ts";
 import { VERSIONS } from "../../spdm/messages/header.ts";
 import type { SpdmFault } from "./faults.ts";
+import type { SecureBehaviour } from "./secure/options.ts";
 import type { SimVendor } from "./vendor.ts";
 
 /** `counterfeit` has the right names under another root. `tampered` honestly reports firmware that was never released. */
@@ -74,5 +75,7 @@ export interface SimSpdmOptions extends Partial<Behaviour> {
   /** The drive's only algorithms. They default to the vendor's. */
   signature?: SignatureAlgorithm;
   hash?: HashAlgorithm;
+  /** `false` is a drive without secure channels. */
+  secure?: Partial<SecureBehaviour> | false | undefined;
   faults?: readonly SpdmFault[];
 }

@@ -1,6 +1,7 @@
 import { ErrorCode, encodeError } from "../../spdm/messages/error.ts";
 import { Code, decodeHeader, Version } from "../../spdm/messages/header.ts";
 import { requestLength } from "../../spdm/messages/length.ts";
+import type { Framing } from "../../spdm/secure/framing.ts";
 import { MalformedError } from "../../wire/errors.ts";
 import { Chunking } from "./chunking.ts";
 import { Connection, type Handler } from "./connection.ts";
@@ -10,6 +11,9 @@ import { challenge, getCertificate, getDigests } from "./identity.ts";
 import { MANAGEMENT } from "./management/index.ts";
 import { getMeasurements } from "./measurements.ts";
 import { getCapabilities, getVersion, negotiateAlgorithms } from "./negotiation.ts";
+import { isInPlace } from "./secure/channel.ts";
+import { SECURE_REQUESTS } from "./secure/index.ts";
+import type { SecureDevice } from "./secure/negotiation.ts";
 
 /** Each request, and the stage at which it is expected. */
 const REQUESTS: Record<number, [Connection["stage"], Handler]> = {
@@ -21,6 +25,7 @@ const REQUESTS: Record<number, [Connection["stage"], Handler]> = {
   [Code.CHALLENGE]: ["negotiated", challenge],
   [Code.GET_MEASUREMENTS]: ["negotiated", getMeasurements],
   ...MANAGEMENT,
+  ...SECURE_REQUESTS,
 };
 
 /** A device's end of one SPDM connection. */
@@ -28,19 +33,53 @@ export class Responder {
   readonly #faults: readonly SpdmFault[];
   #connection: Connection;
   #chunking = new Chunking();
+  /** Whether the latest request came inside the channel. */
+  #secured = false;
 
-  constructor(device: Device, faults: readonly SpdmFault[]) {
-    this.#connection = new Connection(device);
+  constructor(device: Device, secure: SecureDevice | undefined, faults: readonly SpdmFault[]) {
+    this.#connection = new Connection(device, secure);
     this.#faults = faults;
   }
 
+  get hasSecureChannels(): boolean {
+    return this.#connection.secure !== undefined;
+  }
+
   reset(): void {
-    this.#connection = new Connection(this.#connection.device);
+    this.#connection = new Connection(this.#connection.device, this.#connection.secure);
     this.#chunking = new Chunking();
   }
 
   /** The request may be padded. Undefined is a reply that was lost. */
   respond(request: Uint8Array): Uint8Array | undefined {
+    return this.#answer(request, false);
+  }
+
+  /** A record that is damaged or out of turn ends the channel. Without a channel, no record is answered. */
+  respondSecured(framing: Framing, record: Uint8Array): Uint8Array | undefined {
+    const { channel } = this.#connection;
+    if (!channel || (!channel.established && channel.transcript.suite.handshakeInClear)) return undefined;
+    // FINISH_RSP still goes under these, though FINISH gives the channel others.
+    const { streams } = channel;
+    let request: Uint8Array;
+    try {
+      request = framing.open(streams.request, record);
+    } catch (error) {
+      if (!(error instanceof MalformedError)) throw error;
+      this.#connection.channel = undefined;
+      return framing.seal(streams.response, this.#error(ErrorCode.DecryptError));
+    }
+    const response = this.#answer(request, true);
+    return response && framing.seal(streams.response, response);
+  }
+
+  #answer(request: Uint8Array, secured: boolean): Uint8Array | undefined {
+    // Neither a transcript nor a large message may cross the channel's edge.
+    if (secured !== this.#secured) {
+      this.#connection.measurementLog = undefined;
+      this.#chunking = new Chunking();
+    }
+    this.#secured = secured;
     return this.#trimmed(
       request,
       withFaults(this.#faults, "transfer", (piece) => this.#transfer(piece)),
@@ -72,6 +111,7 @@ export class Responder {
 
   #dispatch(request: Uint8Array): Uint8Array {
     const { version, code } = decodeHeader(request);
+    if (!isInPlace(this.#connection.channel, code, this.#secured)) return this.#error(ErrorCode.UnexpectedRequest);
     if (code === Code.GET_VERSION) this.reset();
     const connection = this.#connection;
     if (code !== Code.GET_MEASUREMENTS) connection.measurementLog = undefined;

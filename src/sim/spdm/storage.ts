@@ -8,6 +8,7 @@ import {
   STORAGE_BINDING_VERSION,
   StorageOperation,
 } from "../../spdm/bindings/dsp0286.ts";
+import { FRAMING } from "../../spdm/secure/framing.ts";
 import { NO_BYTES, padTo } from "../../wire/bytes.ts";
 import type { Responder } from "./responder.ts";
 
@@ -22,6 +23,8 @@ export class StoragePort {
   readonly #responder: Responder;
   readonly #pendingInfo: boolean;
   #reply: Uint8Array | undefined;
+  /** That of the latest Security Send. Its reply is given to no other. */
+  #replySpsp = 0;
 
   constructor(responder: Responder, pendingInfo: boolean) {
     this.#responder = responder;
@@ -34,8 +37,10 @@ export class StoragePort {
   }
 
   send(secp: number, spsp: number, data: Uint8Array): number {
-    if (secp !== SecurityProtocol.spdm || spsp !== encodeSpsp(StorageOperation.message)) return Status.invalidField;
-    this.#reply = this.#responder.respond(data);
+    if (secp !== SecurityProtocol.spdm || !this.#carriesMessages(spsp)) return Status.invalidField;
+    const secured = spsp === encodeSpsp(StorageOperation.securedMessage);
+    this.#reply = secured ? this.#responder.respondSecured(FRAMING.storage, data) : this.#responder.respond(data);
+    this.#replySpsp = spsp;
     return Status.success;
   }
 
@@ -46,21 +51,32 @@ export class StoragePort {
     return { status: Status.success, data: padTo(answer.subarray(0, length), length) };
   }
 
+  get #messageOperations(): number[] {
+    const { message, securedMessage } = StorageOperation;
+    return this.#responder.hasSecureChannels ? [message, securedMessage] : [message];
+  }
+
+  #carriesMessages(spsp: number): boolean {
+    return this.#messageOperations.some((operation) => spsp === encodeSpsp(operation));
+  }
+
   #answer(secp: number, spsp: number): Uint8Array | number {
     if (secp === SecurityProtocol.information && spsp === 0) return encodeProtocolList(Object.values(SecurityProtocol));
     if (secp !== SecurityProtocol.spdm) return Status.invalidField;
     const reply = this.#reply;
-    const { discovery, pendingInfo, message } = StorageOperation;
-    if (spsp === encodeSpsp(message)) {
+    const { discovery, pendingInfo } = StorageOperation;
+    if (this.#carriesMessages(spsp)) {
+      if (spsp !== this.#replySpsp) return Status.commandSequenceError;
       this.#reply = undefined;
       return reply ?? Status.commandSequenceError;
     }
     if (spsp === encodeSpsp(discovery)) {
+      const operations = [discovery, ...(this.#pendingInfo ? [pendingInfo] : []), ...this.#messageOperations];
       return discoveryResponse.encode({
         dataLength: discoveryResponse.size,
         bindingVersion: STORAGE_BINDING_VERSION,
         maxConnectionId: 0,
-        supportedOperations: (1 << discovery) | (1 << message) | (this.#pendingInfo ? 1 << pendingInfo : 0),
+        supportedOperations: operations.reduce((mask, operation) => mask | (1 << operation), 0),
       });
     }
     if (spsp !== encodeSpsp(pendingInfo) || !this.#pendingInfo) return Status.invalidField;

@@ -1,9 +1,9 @@
-import { MessageType } from "../../mctp/endpoint.ts";
-import { concat, hexNumber } from "../../wire/bytes.ts";
+import { hexNumber } from "../../wire/bytes.ts";
 import type { Clock } from "../../wire/clock.ts";
 import { MalformedError } from "../../wire/errors.ts";
 import type { SpdmBinding } from "../binding.ts";
 import { EmulatorSocket, MAX_FRAME_PAYLOAD, SocketCommand, SocketTransport } from "./emulator-socket.ts";
+import { typedExchanges } from "./mctp.ts";
 
 const CONNECT_TIMEOUT_MS = 5000;
 
@@ -28,15 +28,13 @@ export async function openEmulatorBinding(host: string, port: number, options: E
     label,
     kind: "mctp",
     maxMessageLength: MAX_FRAME_PAYLOAD - 1,
-    async exchange(request, limits) {
-      const message = concat(Uint8Array.of(MessageType.spdm), request);
+    ...typedExchanges(label, async (message, limits) => {
       const reply = await socket.exchange(SocketCommand.normal, message, options.timeoutMs ?? limits.timeoutMs);
       if (reply.command !== SocketCommand.normal) {
         throw new MalformedError(`${label}: the responder answered with socket command ${hexNumber(reply.command)}`);
       }
-      if (reply.payload[0] !== MessageType.spdm) throw new MalformedError(`${label}: the reply is not an SPDM message`);
-      return reply.payload.subarray(1);
-    },
+      return reply.payload;
+    }),
     close: () => socket.close(),
   };
 }

@@ -36,7 +36,7 @@ export async function openStorageBinding(
   const operations = await discoverOperations(channel);
   const offers = (operation: number): boolean => (operations & (1 << operation)) !== 0;
   if (!offers(StorageOperation.message)) return undefined;
-  return new StorageBinding(channel, clock, offers(StorageOperation.pendingInfo));
+  return new StorageBinding(channel, clock, offers);
 }
 
 async function discoverOperations(channel: AdminChannel): Promise<number> {
@@ -76,17 +76,21 @@ class StorageBinding implements SpdmBinding {
   readonly kind = "storage";
   readonly label: string;
   readonly maxMessageLength: number;
+  readonly exchangeSecured: SpdmBinding["exchangeSecured"];
   readonly #channel: AdminChannel;
   readonly #clock: Clock;
   readonly #turns = new Turns();
   #hasPendingInfo: boolean;
 
-  constructor(channel: AdminChannel, clock: Clock, hasPendingInfo: boolean) {
+  constructor(channel: AdminChannel, clock: Clock, offers: (operation: number) => boolean) {
     this.label = channel.label;
     this.maxMessageLength = Math.min(channel.maxTransfer, MAX_STORAGE_MESSAGE_LENGTH);
     this.#channel = channel;
     this.#clock = clock;
-    this.#hasPendingInfo = hasPendingInfo;
+    this.#hasPendingInfo = offers(StorageOperation.pendingInfo);
+    this.exchangeSecured = offers(StorageOperation.securedMessage)
+      ? (record, limits) => this.#exchange(StorageOperation.securedMessage, record, limits)
+      : undefined;
   }
 
   get padsToLimit(): boolean {
@@ -94,18 +98,22 @@ class StorageBinding implements SpdmBinding {
   }
 
   exchange(request: Uint8Array, limits: ExchangeLimits): Promise<Uint8Array> {
+    return this.#exchange(StorageOperation.message, request, limits);
+  }
+
+  async close(): Promise<void> {}
+
+  #exchange(operation: number, request: Uint8Array, limits: ExchangeLimits): Promise<Uint8Array> {
     return this.#turns.take(async () => {
       const deadline = new Deadline(this.#clock, limits.timeoutMs);
-      const spsp = encodeSpsp(StorageOperation.message);
+      const spsp = encodeSpsp(operation);
       await this.#submit(securitySend({ secp: SecurityProtocol.spdm, spsp, data: request }), deadline);
       // A receive uses up the response, so its length is never a guess: it is the drive's word, or the most there can be.
       const worthAsking = this.#hasPendingInfo && !limits.likelyFull && limits.maxResponseLength > PENDING_INFO_COST;
       const length = (worthAsking ? await this.#pendingLength(deadline) : undefined) ?? limits.maxResponseLength;
-      return this.#submit(receive(StorageOperation.message, Math.min(length, this.maxMessageLength)), deadline);
+      return this.#submit(receive(operation, Math.min(length, this.maxMessageLength)), deadline);
     });
   }
-
-  async close(): Promise<void> {}
 
   async #pendingLength(deadline: Deadline): Promise<number | undefined> {
     try {

@@ -1,5 +1,6 @@
 import type { Clock } from "../../wire/clock.ts";
 import type { Exchange, SpdmBinding } from "../binding.ts";
+import type { AlgorithmTable } from "../messages/algorithms.ts";
 import type { Capabilities } from "../messages/capabilities.ts";
 import type { Negotiated } from "../messages/header.ts";
 
@@ -9,9 +10,19 @@ export interface Link {
   readonly clock: Clock;
   /** Bounds each message to the drive, however often the drive asks for more time. */
   readonly timeoutMs?: number | undefined;
+  /** Without it nothing of secure channels is negotiated. */
+  readonly secure?: SecureOffer | undefined;
   random(length: number): Uint8Array;
   /** Is told each exchange that counts for the transcripts, in order. */
   record(exchange: Exchange): void;
+}
+
+/** What a requester adds to the negotiation in order to open a secure channel. */
+export interface SecureOffer {
+  readonly flags: number;
+  /** The most that a channel adds to a message. */
+  readonly overhead: number;
+  tables(version: number): AlgorithmTable[];
 }
 
 /** After VERSION. */
@@ -26,7 +37,10 @@ export interface Capable extends Versioned {
 }
 
 /** After ALGORITHMS. It lasts until the next GET_VERSION or until the drive resets. */
-export interface Connection extends Capable, Negotiated {}
+export interface Connection extends Capable, Negotiated {
+  /** The responder's choices for secure channels. */
+  readonly tables: readonly AlgorithmTable[];
+}
 
 /** One request, and what its response may be. */
 export interface Ask {

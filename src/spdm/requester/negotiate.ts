@@ -15,6 +15,7 @@ import { SpdmError, SpdmResponseError } from "../errors.ts";
 import {
   type AlgorithmOffer,
   type AlgorithmSelection,
+  type AlgorithmTable,
   DMTF_MEASUREMENT_SPECIFICATION,
   DMTF_MEL_SPECIFICATION,
   decodeAlgorithms,
@@ -54,10 +55,11 @@ export async function getVersion(link: Link): Promise<Versioned> {
 }
 
 export async function getCapabilities(link: Link, { version }: Versioned): Promise<Capable> {
+  const { flags = 0, overhead = 0 } = link.secure ?? {};
   const request = encodeGetCapabilities(version, {
     ctExponent: 0,
-    flags: version >= Version.v12 ? Capability.chunking : 0,
-    dataTransferSize: Math.min(link.binding.maxMessageLength, MAX_LARGE_MESSAGE_SIZE),
+    flags: flags | (version >= Version.v12 ? Capability.chunking : 0),
+    dataTransferSize: Math.min(link.binding.maxMessageLength - overhead, MAX_LARGE_MESSAGE_SIZE),
     maxMessageSize: MAX_LARGE_MESSAGE_SIZE,
   });
   const responder = await call(link, { version }, { request, maxResponseLength: MAX_CAPABILITIES_LENGTH }, (bytes) => {
@@ -78,7 +80,7 @@ function checkCapabilities(version: number, { ctExponent, dataTransferSize, maxM
 export async function negotiateAlgorithms(link: Link, peer: Capable): Promise<Connection> {
   const { version, responder } = peer;
   const { label } = link.binding;
-  const offer = offerFor(peer);
+  const offer = { ...offerFor(peer), tables: link.secure?.tables(version) ?? [] };
   const ask = { request: encodeNegotiateAlgorithms(version, offer), maxResponseLength: MAX_ALGORITHMS_LENGTH };
   const selection = await call(link, peer, ask, (bytes) => decodeAlgorithms(bytes, version)).catch((error: unknown) => {
     const findsNoMatch = error instanceof SpdmResponseError && error.errorCode === ErrorCode.InvalidRequest;
@@ -90,7 +92,7 @@ export async function negotiateAlgorithms(link: Link, peer: Capable): Promise<Co
     if (choice) return choice;
     throw mask === 0 ? nothingInCommon(label, what) : badSelection(label, `${hexNumber(mask)} as its ${what}`);
   };
-  if (selectsUnoffered(selection)) throw badSelection(label, "an extended or secure channel algorithm");
+  if (selectsUnoffered(selection, offer.tables)) throw badSelection(label, "an extended or secure channel algorithm");
   if (measurementSupport(responder.flags) !== "none") {
     pick("measurement specification", [{ bit: DMTF_MEASUREMENT_SPECIFICATION }], selection.measurementSpecification);
   }
@@ -100,6 +102,7 @@ export async function negotiateAlgorithms(link: Link, peer: Capable): Promise<Co
     hash: pick("hash algorithm", HASH_ALGORITHMS, selection.baseHash),
     capabilities: responder.flags,
     multiKey: isMultiKey(version, responder.flags, offer),
+    tables: selection.tables,
   };
 }
 
@@ -124,8 +127,15 @@ function offerFor({ version, responder }: Capable): AlgorithmOffer {
   };
 }
 
-function selectsUnoffered({ extendedAsym, extendedHash, tables }: Required<AlgorithmSelection>): boolean {
-  return extendedAsym.length + extendedHash.length > 0 || tables.some((table) => table.supported !== 0);
+function selectsUnoffered(
+  { extendedAsym, extendedHash, tables }: Required<AlgorithmSelection>,
+  offered: AlgorithmTable[],
+): boolean {
+  const maskFor = (type: number): number => offered.find((table) => table.type === type)?.supported ?? 0;
+  return (
+    extendedAsym.length + extendedHash.length > 0 ||
+    tables.some(({ type, supported }) => (supported & ~maskFor(type)) !== 0)
+  );
 }
 
 function nothingInCommon(label: string, what: string): SpdmError {
