@@ -86,7 +86,8 @@ async function withRestarts(label: string, trust: TrustStore, converse: () => Pr
 }
 
 function mayPassNextTime(error: unknown): boolean {
-  if (error instanceof SecureChannelError) return error.code === "spdm-handshake-failed";
+  if (error instanceof SecureChannelError)
+    return error.code === "spdm-handshake-failed" || mayPassNextTime(error.cause);
   if (error instanceof SpdmResponseError) return error.needsRestart || error.errorCode === ErrorCode.DecryptError;
   return isLostReply(error);
 }

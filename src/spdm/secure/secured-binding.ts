@@ -1,6 +1,8 @@
 import { MalformedError, TransportError } from "../../wire/errors.ts";
 import { Turns } from "../../wire/turns.ts";
 import type { ExchangeLimits, SpdmBinding } from "../binding.ts";
+import { ErrorCode } from "../messages/error.ts";
+import { errorIn } from "../requester/patience.ts";
 import { noSecureChannel } from "./errors.ts";
 import { FRAMING, type Framing } from "./framing.ts";
 import type { Both } from "./key-schedule.ts";
@@ -41,7 +43,8 @@ export class SecuredBinding implements SpdmBinding {
         maxResponseLength: limits.maxResponseLength + this.#framing.overhead,
       });
       const response = this.#unseal(streams, reply);
-      this.#streams = streams;
+      // With that error the responder has ended the channel.
+      if (errorIn(response)?.errorCode !== ErrorCode.DecryptError) this.#streams = streams;
       return response;
     });
   }
