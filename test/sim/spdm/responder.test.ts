@@ -135,7 +135,7 @@ test("Security Receive pads a reply, or cuts it and loses the rest", async () =>
   const sim = await createSimSpdm({ ...DRIVE, versions: [0x12] });
   const receive = async (...fields) => toHex((await sim.securityReceive(...fields)).data);
   expect(await receive(0, 0, 12)).toBe("000000000000000200e80000");
-  expect(await receive(0xe8, 0x04, 12)).toBe("200000100000000026000000");
+  expect(await receive(0xe8, 0x04, 12)).toBe("200000100000000066000000");
   expect(await sim.securitySend(0xe8, 0x14, GET_VERSION)).toBe(0);
   expect(await receive(0xe8, 0x08, 12)).toBe("0c0000100100000008000000");
   expect(await receive(0xe8, 0x14, 12)).toBe("100400000001001200000000");

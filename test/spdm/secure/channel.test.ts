@@ -28,7 +28,7 @@ const knowing = ({ certificates }, flow) => ({ requester: { flow, certificates, 
 
 /** A simulated drive whose bus can be watched, and meddled with through `tap.clear` and `tap.secured`. */
 async function tapped(via, spdm = {}) {
-  const { clock, drive, trust, sim } = await simulated({ spdm });
+  const { clock, drive, trust } = await simulated({ spdm });
   const inner = await clock.run(openSpdm(drive, via));
   const pass = (request, next) => next(request);
   const tap = { clear: pass, secured: pass, codes: [], records: [] };
@@ -62,7 +62,7 @@ async function tapped(via, spdm = {}) {
     const peer = { ...preludeOf(exchanges, chain), slot: 0, key: leafKeyOf(chain, connection.hash) };
     return openSecureChannel(link, connection, peer, options);
   }
-  return { tap, attest, open: (options) => clock.run(open(options)), run: (work) => clock.run(work), sim };
+  return { tap, attest, open: (options) => clock.run(open(options)), run: (work) => clock.run(work) };
 }
 
 function flipped(bytes, at) {
@@ -148,7 +148,7 @@ describe.each(["mctp", "storage"])("a secure channel by way of %s", (via) => {
   ])("refuses a %s reply, and resets the connection", async (_, meddle, message) => {
     const { open, run, tap } = await tapped(via);
     const channel = await open();
-    let earlier;
+    let earlier = null;
     tap.secured = async (record, next) => {
       const reply = await next(record);
       if (earlier) return meddle(reply, earlier);
@@ -222,9 +222,8 @@ describe("the handshake", () => {
     // About one P-521 secret in two starts with one.
     const { start, answer } = await KeyExchange.p521.load();
     const { offer } = start();
-    let secret;
-    do secret = answer(offer).secret;
-    while (secret.length === 66 && secret[0] !== 0);
+    let { secret } = answer(offer);
+    while (secret.length === 66 && secret[0] !== 0) secret = answer(offer).secret;
     expect(secret).toHaveLength(66);
     expect(() => answer(new Uint8Array(132).fill(1))).toThrow("not valid for ECDHE-P521");
   });
