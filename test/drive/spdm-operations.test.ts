@@ -155,6 +155,7 @@ describe("queries", () => {
   test.each([
     ["mel", "spdm-unsupported", { versions: [Version.v12] }],
     ["csr", "spdm-unsupported", { management: false }],
+    ["csr", "spdm-error", { installNeedsReset: true, faults: [busy({ on: Code.GET_CSR })] }],
     ["certificate", "spdm-empty-slot", { slots: [1] }],
     ["certificate", "malformed", { faults: [changing(Code.GET_CERTIFICATE, flipLast)] }],
     ["endpoint-info", "bad-signature", { faults: [changing(Code.GET_ENDPOINT_INFO, flipLast)] }],

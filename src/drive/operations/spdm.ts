@@ -175,7 +175,7 @@ const setCertificate = defineOperation({
       [
         `The drive accepted the chain under ${result.root} for slot ${result.slot}.`,
         ...(result.activation === "awaits-reset" ? ["It takes effect after the next reset."] : []),
-        `Confirm it with \`sideband attest --slot ${result.slot}\`.`,
+        `Read it back with \`sideband spdm certificate --slot ${result.slot}\`.`,
       ].join("\n"),
   }),
 });

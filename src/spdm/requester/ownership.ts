@@ -1,6 +1,7 @@
 import { MalformedError } from "../../wire/errors.ts";
 import type { Exchange } from "../binding.ts";
 import { SpdmResponseError } from "../errors.ts";
+import { Capability, hasCapability } from "../messages/capabilities.ts";
 import { ErrorCode } from "../messages/error.ts";
 import { decodeHeader, HEADER_SIZE } from "../messages/header.ts";
 import {
@@ -28,7 +29,9 @@ export async function getCsr(
     trackingTag = decodeHeader(exchange.response).param2 & MAX_TRACKING_TAG;
     link.record(exchange);
   };
-  const ask = { request: encodeGetCsr(version, request), maxResponseLength: MAX_CSR_LENGTH };
+  // Such a drive is Busy when all its tags are taken, which no waiting mends.
+  const once = hasCapability(connection.responder.flags, Capability.certificateInstallReset);
+  const ask = { request: encodeGetCsr(version, request), maxResponseLength: MAX_CSR_LENGTH, once };
   try {
     return await call({ ...link, record }, connection, ask, (bytes) => decodeCsr(bytes, version));
   } catch (error) {
