@@ -129,7 +129,8 @@ async function findKey(
   let compared = false;
   for (const entry of slots.filter(({ key }) => key === undefined || key.keyPairId === choice.keyPairId)) {
     const certificates = await readCertificates(peer, entry);
-    const own = isAlias ? deviceCertificateOf(certificates.reverse()) : certificates.at(-1);
+    // An alias leaf is never the certified key, though nothing in it need say that it is an alias.
+    const own = isAlias ? deviceCertificateOf(certificates.slice(0, -1).reverse()) : certificates.at(-1);
     if (own?.keyDigest === keyDigest) return own;
     compared ||= own !== undefined;
   }
