@@ -2,6 +2,7 @@ import { randomBytes } from "node:crypto";
 import { collectEvidence } from "../attest/collect.ts";
 import type { Evidence } from "../attest/evidence.ts";
 import { judge } from "../attest/judge.ts";
+import type { Policy } from "../attest/policy/policy.ts";
 import type { TrustStore } from "../attest/trust-store.ts";
 import { unknownVerdict, type Verdict } from "../attest/verdict.ts";
 import type { SecureOptions } from "../spdm/secure/offer.ts";
@@ -12,7 +13,9 @@ import { openSpdm, type Via } from "./spdm.ts";
 
 export interface AttestOptions {
   trust: TrustStore;
-  via?: Via;
+  /** Without one, the best verdict is `authentic`. */
+  policy?: Policy | undefined;
+  via?: Via | undefined;
   /** Takes the measurements inside a secure channel, or not at all. */
   secure?: SecureOptions | undefined;
   /** 0 to 7, or 15 for a provisioned key. The default is the lowest that can sign measurements. */
@@ -30,7 +33,7 @@ const NONCE_LENGTH = 32;
 /** Collects evidence over a new nonce and judges it. A drive that gives none is `unknown`, never an error. */
 export async function attestDrive(
   drive: Drive,
-  { trust, via = "auto", secure, slot }: AttestOptions,
+  { trust, policy, via = "auto", secure, slot }: AttestOptions,
 ): Promise<Attestation> {
   const nonce = new Uint8Array(randomBytes(NONCE_LENGTH));
   let evidence: Evidence;
@@ -44,7 +47,7 @@ export async function attestDrive(
     return { verdict: verdictWithoutEvidence(error) };
   }
   const at = new Date(drive.settings.clock.now());
-  return { verdict: judge(evidence, { trust, at, nonce: { value: nonce, chosenByJudge: true } }), evidence };
+  return { verdict: judge(evidence, { trust, policy, at, nonce: { value: nonce, chosenByJudge: true } }), evidence };
 }
 
 /** The user's mistakes and our own bugs are thrown on: they say nothing of the drive. */

@@ -7,6 +7,7 @@ import { SimEvents } from "./mi/events.ts";
 import type { Executed } from "./mi/handler.ts";
 import { SimSlots } from "./mi/slots.ts";
 import { initialEndpointState } from "./mi/state.ts";
+import type { SecurityPort } from "./nvme/handler.ts";
 import type { DriveModel } from "./nvme/model.ts";
 import type { SimSpdm } from "./spdm/index.ts";
 
@@ -29,6 +30,7 @@ export class SimDrive implements ManagedDevice {
   readonly events: SimEvents;
   /** The latest commands that it ran, oldest first, whether or not their replies arrived. */
   readonly executed: Executed[] = [];
+  outsideResponder: SecurityPort | undefined;
   readonly #createSpdm: () => Promise<SimSpdm>;
   readonly #faults = new Set<Fault>();
   #spdm: Promise<SimSpdm> | undefined;

@@ -35,6 +35,19 @@ test("a counterfeit exits 1, and a silent drive exits 3 as unknown", async () =>
   expect([silent.status, JSON.parse(silent.stdout).verdict]).toEqual([3, "unknown"]);
 });
 
+test("an enrolled drive is trusted in a secure channel, but not from evidence that lacks its serial", async () => {
+  const [policy, evidence] = [join(folder, "policy.yaml"), join(folder, "redfish.json")];
+  writeFileSync(policy, (await sideband("enroll", `${link},9`, "--trust", root)).stdout);
+  const judged = ["--trust", root, "--policy", policy, "-o", "json"];
+  const save = ["--evidence", evidence, "--evidence-format", "redfish"];
+  expect(JSON.parse((await sideband("attest", `${link},9`, "--secure", ...save, ...judged)).stdout).verdict).toBe(
+    "trusted",
+  );
+  // Redfish carries no Identify data, so the serial binding that enroll asked for cannot hold.
+  const bound = await sideband("verify", evidence, "--chain", `${evidence}.chain.pem`, ...judged);
+  expect([bound.status, JSON.parse(bound.stdout).measurements.length]).toEqual([1, 4]);
+});
+
 test("a page saved as bytes decodes to what the drive gave as YAML", async () => {
   const file = join(folder, "id-ctrl.bin");
   writeFileSync(file, (await sideband("id-ctrl", `${link},9:0`, "-b")).bytes);

@@ -1,13 +1,11 @@
 import { judge } from "../../attest/judge.ts";
 import { referenceFrom } from "../../attest/policy/enroll.ts";
 import type { Reason } from "../../attest/verdict.ts";
-import { type Attestation, attestDrive, verdictWithoutEvidence } from "../../drive/attest.ts";
-import { choice, integer, optional, withDefault } from "../../drive/parameters.ts";
-import { VIAS } from "../../drive/spdm.ts";
 import { loadTrust } from "../../drive/trust.ts";
 import { Exit, RefusedError, SidebandError } from "../../wire/errors.ts";
+import { attestAddress, collectOptions } from "../attestation.ts";
 import { defineCommand } from "../command.ts";
-import { ADDRESS, addressOptions, withDrive } from "../open-address.ts";
+import { ADDRESS } from "../open-address.ts";
 import { note } from "../output.ts";
 import { trustOption } from "../verdict.ts";
 import { deliver, referenceOptions, rootName } from "./policy-output.ts";
@@ -24,16 +22,12 @@ export const command = defineCommand({
   options: {
     trust: trustOption,
     ...referenceOptions,
-    via: withDefault(choice({ help: "what carries SPDM" }, VIAS), "auto"),
-    slot: optional(integer({ help: "the certificate slot: 0 to 7, or 15 for a provisioned key" }, 15)),
-    ...addressOptions,
+    ...collectOptions,
   },
   async run({ positionals: [address = ""], options }) {
-    const { via, slot, name, ignore } = options;
+    const { name, ignore } = options;
     const trust = await loadTrust(options.trust);
-    const { verdict, evidence } = await withDrive(address, options, (drive) =>
-      attestDrive(drive, { trust, via, slot }),
-    ).catch((error): Attestation => ({ verdict: verdictWithoutEvidence(error) }));
+    const { verdict, evidence } = await attestAddress(address, options, { trust });
 
     // Nothing goes to standard output, which is often the policy file.
     if (verdict.verdict !== "authentic" || !evidence || !verdict.chain?.anchor) {

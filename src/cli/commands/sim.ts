@@ -1,4 +1,5 @@
 import { LAST_EID, parseListenAddress } from "../../drive/address.ts";
+import { openOutsideResponder } from "../../drive/outside-responder.ts";
 import { choice, integer, optional, repeated, string, withDefault } from "../../drive/parameters.ts";
 import { FIRST_SIM_EID } from "../../drive/sim-endpoint.ts";
 import { SimBus } from "../../sim/bus.ts";
@@ -28,16 +29,31 @@ export const command = defineCommand({
       repeated(choice({ help: "what the drives are like, in turn; healthy by default" }, Object.keys(PROFILES))),
       ["healthy"],
     ),
+    spdmResponder: optional(
+      string(
+        { help: "forward the first drive's Security Send and Receive to this spdm-emu: or spdm-socket: responder" },
+        "ADDRESS",
+      ),
+    ),
     trustOut: optional(string({ help: "write the simulated vendor's root certificate here" }, "FILE")),
   },
-  async run({ options: { listen, profile: profiles, drives: count = profiles.length, trustOut }, print }) {
+  async run({
+    options: { listen, profile: profiles, drives: count = profiles.length, trustOut, spdmResponder },
+    print,
+  }) {
     const { host, port } = parseListenAddress(listen);
     const vendor = await defaultSimVendor();
+    const outside = spdmResponder === undefined ? undefined : await openOutsideResponder(spdmResponder, clock);
     const bus = new SimBus({ clock });
     const drives = await Promise.all(
       Array.from({ length: count }, async (_, index) => {
         const profile = profiles[index % profiles.length] ?? "healthy";
         const drive = await createSimDrive({ profile, eid: FIRST_SIM_EID + index, clock, vendor });
+        if (outside && index === 0) {
+          drive.outsideResponder = outside;
+          // Its own responder would answer over MCTP with another identity.
+          drive.model.spdmOver = { storage: true, mctp: false };
+        }
         await drive.spdm();
         bus.attach(drive.eid, drive.handle);
         return { eid: drive.eid, serial: drive.model.identity.serial, profile };
@@ -45,7 +61,10 @@ export const command = defineCommand({
     );
 
     const stopped = untilStopped();
-    const server = await bus.listen(host, port);
+    const server = await bus.listen(host, port).catch(async (error) => {
+      await outside?.close();
+      throw error;
+    });
     try {
       if (trustOut !== undefined) writeOutputFile(trustOut, vendor.rootPem);
       const link = `${host.includes(":") ? `[${host}]` : host}:${server.port}`;
@@ -57,6 +76,7 @@ export const command = defineCommand({
       await stopped;
     } finally {
       await server.close();
+      await outside?.close();
     }
     return undefined;
   },

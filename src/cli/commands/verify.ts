@@ -5,6 +5,7 @@ import { loadTrust, SIM_TRUST } from "../../drive/trust.ts";
 import { InputError } from "../../wire/errors.ts";
 import { readInputFile } from "../../wire/files.ts";
 import { parseTime } from "../../wire/time.ts";
+import { loadPolicy, policyOption } from "../attestation.ts";
 import { defineCommand } from "../command.ts";
 import { trustOption, verdictReport } from "../verdict.ts";
 
@@ -18,11 +19,12 @@ export const command = defineCommand({
   positionals: [{ name: "FILE", help: "Sideband's evidence, a Redfish SPDMGetSignedMeasurements response, or a pcap" }],
   options: {
     trust: { ...trustOption, help: "a file or folder of root certificates" },
+    policy: policyOption,
     chain: optional(fileContent({ help: "the device's certificates, for a Redfish response" }, MAX_CHAIN_FILE_BYTES)),
     nonce: optional(hexBytes({ help: "the nonce that the measurements must be signed over" }, 32, 32)),
     at: optional(word({ help: "check certificate dates at this time, instead of now" }, "TIME", parseTime)),
   },
-  async run({ positionals: [file = ""], options: { trust, chain, nonce, at = new Date() } }) {
+  async run({ positionals: [file = ""], options: { trust, policy, chain, nonce, at = new Date() } }) {
     if (trust.includes(SIM_TRUST)) {
       throw new InputError("bad-argument", "--trust sim: cannot vouch for saved evidence: each run makes new keys", {
         hint: "Attest a drive of `sideband sim --trust-out FILE`, and trust that file.",
@@ -30,6 +32,8 @@ export const command = defineCommand({
     }
     const evidence = readEvidence(readInputFile(file, MAX_EVIDENCE_FILE_BYTES), { name: file, chain });
     const expected = nonce && { value: nonce, chosenByJudge: true };
-    return verdictReport(judge(evidence, { trust: await loadTrust(trust), at, nonce: expected }));
+    return verdictReport(
+      judge(evidence, { trust: await loadTrust(trust), policy: await loadPolicy(policy), at, nonce: expected }),
+    );
   },
 });

@@ -4,11 +4,15 @@ import type { Clock } from "../../wire/clock.ts";
 import type { SimSpdm } from "../spdm/index.ts";
 import type { DriveModel } from "./model.ts";
 
+export type SecurityPort = Pick<SimSpdm, "securitySend" | "securityReceive">;
+
 /** What a command's handler may see and change. */
 export interface Device {
   readonly model: DriveModel;
   readonly clock: Clock;
   spdm(): Promise<SimSpdm>;
+  /** Takes Security Send and Receive in place of its own responder. */
+  outsideResponder?: SecurityPort | undefined;
 }
 
 /** What is left out is success, zero or empty. `data` is the whole result, before DOFST and DLEN cut it. */

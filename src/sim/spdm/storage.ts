@@ -18,15 +18,17 @@ export interface SecurityData {
   data: Uint8Array;
 }
 
+type Respondent = Pick<Responder, "respond" | "respondSecured" | "hasSecureChannels" | "reset">;
+
 /** DSP0286 on Security Send and Receive, with one connection. */
 export class StoragePort {
-  readonly #responder: Responder;
+  readonly #responder: Respondent;
   readonly #pendingInfo: boolean;
   #reply: Uint8Array | undefined;
   /** That of the latest Security Send. Its reply is given to no other. */
   #replySpsp = 0;
 
-  constructor(responder: Responder, pendingInfo: boolean) {
+  constructor(responder: Respondent, pendingInfo: boolean) {
     this.#responder = responder;
     this.#pendingInfo = pendingInfo;
   }

@@ -6,6 +6,7 @@ import { type Clock, Deadline } from "../../wire/clock.ts";
 import { RefusedError, TransportError } from "../../wire/errors.ts";
 import { Turns } from "../../wire/turns.ts";
 import type { ExchangeLimits, SpdmBinding } from "../binding.ts";
+import { Code } from "../messages/header.ts";
 import {
   decodeProtocolList,
   discoveryResponse,
@@ -106,13 +107,25 @@ class StorageBinding implements SpdmBinding {
   #exchange(operation: number, request: Uint8Array, limits: ExchangeLimits): Promise<Uint8Array> {
     return this.#turns.take(async () => {
       const deadline = new Deadline(this.#clock, limits.timeoutMs);
-      const spsp = encodeSpsp(operation);
-      await this.#submit(securitySend({ secp: SecurityProtocol.spdm, spsp, data: request }), deadline);
+      await this.#send(operation, request, deadline);
       // A receive uses up the response, so its length is never a guess: it is the drive's word, or the most there can be.
       const worthAsking = this.#hasPendingInfo && !limits.likelyFull && limits.maxResponseLength > PENDING_INFO_COST;
       const length = (worthAsking ? await this.#pendingLength(deadline) : undefined) ?? limits.maxResponseLength;
       return this.#submit(receive(operation, Math.min(length, this.maxMessageLength)), deadline);
     });
+  }
+
+  /** spdm-utils refuses a request while it holds a response that was never fetched, as after a lost packet. */
+  async #send(operation: number, data: Uint8Array, deadline: Deadline): Promise<void> {
+    const send = securitySend({ secp: SecurityProtocol.spdm, spsp: encodeSpsp(operation), data });
+    try {
+      await this.#submit(send, deadline);
+    } catch (error) {
+      const mayHoldOne = error instanceof NvmeStatusError && error.is(Status.invalidField, Status.commandSequenceError);
+      if (!mayHoldOne || data[1] !== Code.GET_VERSION || operation !== StorageOperation.message) throw error;
+      await this.#submit(receive(operation, this.maxMessageLength), deadline).catch(() => Promise.reject(error));
+      await this.#submit(send, deadline);
+    }
   }
 
   async #pendingLength(deadline: Deadline): Promise<number | undefined> {
