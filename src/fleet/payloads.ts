@@ -1,6 +1,11 @@
 // Readers keep keys that they do not know, so a newer agent may add some.
 import * as z from "zod/mini";
 
+/** The text goes into the generated JSON Schemas. */
+export function about<Schema extends z.ZodMiniType>(description: string, schema: Schema): Schema {
+  return schema.check(z.describe(description));
+}
+
 const time = z.iso.datetime();
 /** May pass 2^53. */
 const counter = z.string().check(z.regex(/^\d{1,39}$/));
@@ -11,6 +16,39 @@ const identity = { serial: z.string(), model: z.string(), firmware: z.string() }
 export const agentStatus = z.looseObject({ state });
 
 export const driveStatus = z.looseObject({ state, at: time });
+
+const words = z.array(z.string());
+const hostProfile = z.object({
+  nbft: z.array(
+    z.looseObject({
+      table: z.string(),
+      hostNqn: z.string(),
+      subsystems: z.array(
+        z.looseObject({
+          nqn: z.string(),
+          transport: z.string(),
+          securityProfile: about("The `index` of its profile. Null where it has none.", z.nullable(z.number())),
+        }),
+      ),
+      securityProfiles: z.array(
+        z.looseObject({
+          index: z.number(),
+          authentication: about("`not supported`, `supported` or `required`.", z.string()),
+          authenticationProtocols: words,
+          secureChannel: about("`not supported`, `supported` or `required`.", z.string()),
+          secureChannelAlgorithms: words,
+          cipherSuites: words,
+          dhGroups: words,
+          hashFunctions: words,
+          secretConfigured: z.boolean(),
+        }),
+      ),
+    }),
+  ),
+});
+export type HostProfile = z.output<typeof hostProfile>;
+
+export const host = z.looseObject({ ...hostProfile.shape, at: time });
 
 export const inventory = z.looseObject({
   ...identity,
@@ -42,6 +80,33 @@ const smartCounters = z.partial(
   }),
 );
 
+const ocp = z.object({
+  mediaBytesWritten: counter,
+  mediaBytesRead: counter,
+  badUserBlocks: counter,
+  badSystemBlocks: counter,
+  xorRecoveries: counter,
+  uncorrectableReadErrors: counter,
+  softEccErrors: counter,
+  endToEndDetectedErrors: z.number(),
+  endToEndCorrectedErrors: z.number(),
+  maxEraseCount: z.number(),
+  minEraseCount: z.number(),
+  thermalThrottlingEvents: z.number(),
+  throttlingStatus: about("0 while the drive is not throttled.", z.number()),
+  pcieCorrectableErrors: counter,
+  incompleteShutdowns: z.number(),
+  freeBlocksPercent: z.number(),
+  capacitorHealth: z.number(),
+  at: time,
+});
+
+const wearForecast = z.object({
+  daysLeft: about("Days of power-on time until `percentageUsed` reaches 100, at the recent rate.", z.number()),
+  percentPerYear: z.number(),
+  basisDays: about("The days of power-on time that the rate was measured over.", z.number()),
+});
+
 export const health = z.looseObject({
   temperatureC: z.nullable(z.number()),
   temperatureMissing: z.nullable(z.string()),
@@ -50,6 +115,9 @@ export const health = z.looseObject({
   functional: z.nullable(z.boolean()),
   resetRequired: z.nullable(z.boolean()),
   ...smartCounters.shape,
+  ocp: z.optional(about("From the OCP log C0h, where the drive has it and the last read succeeded.", ocp)),
+  wearForecast: z.optional(about("Left out until the history supports one.", wearForecast)),
+  overThreshold: z.optional(about("The readings that have reached their limit and not recovered.", words)),
   at: time,
 });
 

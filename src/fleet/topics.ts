@@ -1,21 +1,72 @@
 import type * as z from "zod/mini";
+import { event } from "./events.ts";
 import * as payloads from "./payloads.ts";
 
-const PREFIX = "sideband/v1/";
+export const PREFIX = "sideband/v1/";
 const MAX_PAYLOAD_BYTES = 4 * 1024 * 1024;
 /** Stands for the empty name. Percent-encoding never gives it. */
 const EMPTY_LEVEL = "%";
 
 const DRIVE = "agents/{agent}/drives/{drive}";
 
-/** Every topic under the prefix. */
+/** Every topic under the prefix. `npm run docs` makes the schemas and the AsyncAPI document from it. */
 export const TOPICS = {
-  agentStatus: { path: "agents/{agent}/status", qos: 1, retain: true, payload: payloads.agentStatus },
-  driveStatus: { path: `${DRIVE}/status`, qos: 1, retain: true, payload: payloads.driveStatus },
-  inventory: { path: `${DRIVE}/inventory`, qos: 1, retain: true, payload: payloads.inventory },
-  health: { path: `${DRIVE}/health`, qos: 1, retain: true, payload: payloads.health },
-  attestation: { path: `${DRIVE}/attestation`, qos: 1, retain: true, payload: payloads.attestation },
-  evidence: { path: `${DRIVE}/evidence`, qos: 1, retain: false, payload: payloads.evidence },
+  agentStatus: {
+    path: "agents/{agent}/status",
+    description: "Whether the agent is connected. `offline` is also its last will.",
+    qos: 1,
+    retain: true,
+    payload: payloads.agentStatus,
+  },
+  host: {
+    path: "agents/{agent}/host",
+    description: "How the host's NVMe Boot Firmware Table secures its boot targets. It holds no secret.",
+    qos: 1,
+    retain: true,
+    payload: payloads.host,
+  },
+  events: {
+    path: "agents/{agent}/events",
+    description: "Changes and alerts, in order, each with an id.",
+    qos: 1,
+    retain: false,
+    payload: event,
+  },
+  driveStatus: {
+    path: `${DRIVE}/status`,
+    description: "Whether the drive answers.",
+    qos: 1,
+    retain: true,
+    payload: payloads.driveStatus,
+  },
+  inventory: {
+    path: `${DRIVE}/inventory`,
+    description: "What the drive says that it is, and its address.",
+    qos: 1,
+    retain: true,
+    payload: payloads.inventory,
+  },
+  health: {
+    path: `${DRIVE}/health`,
+    description: "What `sideband health` prints, with the logs' counters and a wear forecast.",
+    qos: 1,
+    retain: true,
+    payload: payloads.health,
+  },
+  attestation: {
+    path: `${DRIVE}/attestation`,
+    description: "The agent's own verdict, as `sideband attest` prints it.",
+    qos: 1,
+    retain: true,
+    payload: payloads.attestation,
+  },
+  evidence: {
+    path: `${DRIVE}/evidence`,
+    description: "The raw SPDM messages. Saved to a file, it is input for `sideband verify`.",
+    qos: 1,
+    retain: false,
+    payload: payloads.evidence,
+  },
 } as const;
 
 export type TopicName = keyof typeof TOPICS;

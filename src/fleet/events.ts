@@ -1,0 +1,47 @@
+import * as z from "zod/mini";
+
+/** The events that this release sends, and what each means. */
+export const EVENT_TYPES = {
+  presence: "A drive came online or went offline.",
+  verdict: "A drive's verdict changed.",
+  firmware: "A drive runs other firmware than before.",
+  "duplicate-serial": "Two drives claim one serial number.",
+  "spdm-lost": "A drive that once attested now offers no SPDM.",
+  "critical-warning": "A drive raised or cleared the `warning` named; `active` says which.",
+  threshold: "The `value` of a `reading` reached its `limit`, or recovered; `active` says which.",
+  "media-errors": "A drive's count of media errors rose by `count`, to `total`.",
+  "error-log": "A drive's error log has `count` new entries; `entries` holds the newest.",
+  "outbox-overflow": "The outbox was full, and messages were dropped.",
+  "state-corrupt": "A file in `stateDir` could not be used, and was set aside.",
+  "state-unwritable": "A file in `stateDir` could not be written.",
+  "reload-failed": "A reload found a fault, so the old configuration stays.",
+} as const;
+
+export type EventType = keyof typeof EVENT_TYPES;
+
+const severity = z.enum(["info", "warning", "alert"]);
+
+/** `type` is open, so that a reader keeps the events of a newer agent. */
+export const event = z.looseObject({
+  id: z.string().check(z.minLength(1), z.describe("An event may arrive twice, with the same id.")),
+  at: z.iso.datetime().check(z.describe("When it happened, which may be long before it is delivered.")),
+  type: z.string().check(z.meta({ description: "Later releases may add types.", examples: Object.keys(EVENT_TYPES) })),
+  severity,
+  drive: z.optional(z.string().check(z.describe("The drive's name in topics, before percent-encoding."))),
+  message: z.string().check(z.describe("For people. It may quote a drive, and its wording may change.")),
+});
+
+export type AgentEvent = z.output<typeof event>;
+
+/** Any other key is a detail, and must be plain JSON. */
+export interface NewEvent {
+  type: EventType;
+  severity: z.output<typeof severity>;
+  drive?: string | undefined;
+  message: string;
+  id?: never;
+  at?: never;
+  [detail: string]: unknown;
+}
+
+export type Emit = (event: NewEvent) => void;
