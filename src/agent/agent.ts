@@ -1,8 +1,6 @@
-import { loadTrust } from "../drive/trust.ts";
-import { loadDialer } from "../fleet/dialer.ts";
-import type { AgentConfig } from "./config.ts";
 import { Monitor, type MonitorContext } from "./monitor.ts";
 import { Reporter } from "./reporter.ts";
+import type { AgentSetup } from "./setup.ts";
 
 export type AgentServices = Pick<MonitorContext, "clock" | "logger" | "openDrive">;
 
@@ -11,12 +9,12 @@ export interface Agent {
   stop(): Promise<void>;
 }
 
-/** Rejects only for a wrong file. It waits for neither the broker nor any drive. */
-export async function startAgent(config: AgentConfig, { clock, logger, openDrive }: AgentServices): Promise<Agent> {
-  const trust = await loadTrust(config.trust);
-  const reporter = new Reporter(config.agent, await loadDialer(config.mqtt), { clock, logger });
-  const context = { clock, logger, openDrive, reporter, intervals: config.intervals, attestOptions: { trust } };
-  const monitors = config.drives.map((address) => new Monitor(address, context));
+/** It waits for neither the broker nor any drive. */
+export async function startAgent(setup: AgentSetup, { clock, logger, openDrive }: AgentServices): Promise<Agent> {
+  const { config, dialer, trust, policy } = setup;
+  const reporter = new Reporter(config.agent, dialer, { clock, logger });
+  const context = { clock, logger, openDrive, reporter, intervals: config.intervals, attestOptions: { trust, policy } };
+  const monitors = (config.drives ?? []).map((address) => new Monitor(address, context));
   logger.info({ agent: config.agent, drives: monitors.length }, "started");
   return {
     async stop() {

@@ -1,42 +1,65 @@
 import { hostname } from "node:os";
-import { dirname, resolve } from "node:path";
+import { resolve } from "node:path";
 import * as z from "zod/mini";
 import { parseAddress } from "../drive/address.ts";
-import { SIM_TRUST } from "../drive/trust.ts";
-import { duration, formatVersion, mqttSettings, parsedText, pathFrom, resolvePath } from "../fleet/settings.ts";
+import { VIAS } from "../drive/spdm.ts";
+import {
+  DESPITE_FAULTS,
+  duration,
+  formatVersion,
+  listenAddress,
+  logLevel,
+  mqttSettings,
+  parsedText,
+  pathFrom,
+  trustPath,
+} from "../fleet/settings.ts";
 import { InputError } from "../wire/errors.ts";
-import { readYamlFile } from "../wire/yaml-file.ts";
 
 const MAX_NAME_LENGTH = 255;
 const MAX_DRIVES = 4096;
+const MAX_TRUST_PATHS = 256;
 const DEFAULT_INTERVALS = { health: 10_000, smart: 300_000, attest: 3_600_000 };
+const SLOTS = [0, 1, 2, 3, 4, 5, 6, 7, 15];
 
 /** Paths are absolute and durations are milliseconds. */
-export type AgentConfig = z.output<ReturnType<typeof schemaFor>>;
+export type AgentConfig = z.output<ReturnType<typeof agentSchema>>;
 
-export function readAgentConfig(path: string): AgentConfig {
-  return readYamlFile(path, schemaFor(dirname(resolve(path))), "bad-config");
-}
-
-function schemaFor(folder: string) {
+/** Relative paths start at `folder`. */
+export function agentSchema(folder: string) {
   const interval = (name: keyof typeof DEFAULT_INTERVALS) => z._default(duration, DEFAULT_INTERVALS[name]);
   const intervals = z.strictObject({
     health: interval("health"),
     smart: interval("smart"),
     attest: interval("attest"),
   });
-  const trustPath = parsedText((text) => (text === SIM_TRUST ? text : resolvePath(folder, text)));
-  const listDrives = 'must list the drives, as in ["mctp:1,9"]: this release cannot discover them';
+  const attestation = z.strictObject({
+    via: z._default(z.enum(VIAS), "auto"),
+    secure: z._default(z.boolean(), false),
+    slot: z.optional(z.literal(SLOTS, "must be 0 to 7, or 15 for a provisioned key")),
+  });
+  const drives = z
+    .array(driveAddress(folder))
+    .check(
+      z.minLength(1, "must not be empty; leave the key out to discover the drives"),
+      z.maxLength(MAX_DRIVES),
+      noRepeats,
+    );
   return z.strictObject({
     version: formatVersion,
     agent: z._default(z.string().check(z.minLength(1), z.maxLength(MAX_NAME_LENGTH)), hostname),
     stateDir: z.optional(pathFrom(folder)),
     mqtt: mqttSettings(folder),
-    trust: z.array(trustPath).check(z.minLength(1)),
-    drives: z.array(driveAddress(folder), listDrives).check(z.minLength(1), z.maxLength(MAX_DRIVES), noRepeats),
-    intervals: z._default(intervals, DEFAULT_INTERVALS),
-    // Ignoring these would leave an operator believing in a check that never runs.
-    policy: z.optional(z.never("this release cannot apply a policy; remove the key")),
+    trust: z.array(trustPath(folder)).check(z.minLength(1), z.maxLength(MAX_TRUST_PATHS)),
+    policy: z.optional(pathFrom(folder)),
+    drives: z.optional(drives),
+    intervals: z.prefault(intervals, {}),
+    attestation: z.prefault(attestation, {}),
+    linkConcurrency: z.optional(z.int().check(z.minimum(1), z.maximum(MAX_DRIVES))),
+    quirks: z.optional(pathFrom(folder)),
+    listen: z.optional(listenAddress),
+    logLevel,
+    // Ignoring it would leave an operator believing that commands are taken.
     operators: z.optional(z.never("this release takes no remote commands; remove the key")),
   });
 }
@@ -55,10 +78,13 @@ function driveAddress(folder: string) {
   }, 'must be an address in quotes, such as "mctp:1,9"');
 }
 
-const noRepeats = z.check<string[]>(({ value, issues }) => {
+const noRepeats = z.superRefine<string[]>((addresses, { issues }) => {
+  if (!Array.isArray(addresses)) return;
+  const faulty = new Set(issues.map(({ path }) => path?.[0]));
   const seen = new Set<string>();
-  for (const [index, address] of value.entries()) {
+  for (const [index, address] of addresses.entries()) {
+    if (faulty.has(index)) continue;
     if (seen.has(address)) issues.push({ code: "custom", path: [index], input: address, message: "is listed twice" });
     seen.add(address);
   }
-});
+}, DESPITE_FAULTS);

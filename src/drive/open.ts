@@ -23,8 +23,8 @@ export interface OpenOptions {
   slot?: CommandSlot | undefined;
   /** Asks a controller that is shut down to run admin commands anyway. Some drives refuse every command with it. */
   ignoreShutdown?: boolean | undefined;
-  /** A YAML file of rows to add to the table of quirks. */
-  quirks?: string | undefined;
+  /** Rows to add to the table of quirks, or a YAML file of them. */
+  quirks?: string | Quirk[] | undefined;
 }
 
 const DEFAULT_RETRIES = 2;
@@ -32,7 +32,8 @@ const DEFAULT_RETRIES = 2;
 export async function openDrive(address: string, options: OpenOptions = {}): Promise<Drive> {
   const parsed = parseAddress(address);
   const settings = settingsOf(options);
-  const quirks = options.quirks === undefined ? [] : (await import("./quirks-file.ts")).readQuirksFile(options.quirks);
+  const { quirks: given = [] } = options;
+  const quirks = typeof given === "string" ? (await import("./quirks-file.ts")).readQuirksFile(given) : given;
   const capture = options.pcap === undefined ? undefined : new CaptureFile(options.pcap, settings.clock);
   try {
     const ports = await openPorts(parsed, settings, quirks, capture);

@@ -43,7 +43,7 @@ async function tlsDial(host: string, port: number, { ca, cert, key }: MqttSettin
   }
 }
 
-function readPem(path: string | undefined, label: string): string | undefined {
+export function readPem(path: string | undefined, label: string): string | undefined {
   if (path === undefined) return undefined;
   const text = readTextFile(path, MAX_CREDENTIAL_BYTES);
   if (!text.includes(`${label}-----`)) throw new InputError("bad-file", `${path} holds no PEM ${label.toLowerCase()}`);

@@ -1,6 +1,8 @@
 // The pieces that the services' configuration files share.
 import { resolve } from "node:path";
 import * as z from "zod/mini";
+import { parseListenAddress } from "../drive/address.ts";
+import { SIM_TRUST } from "../drive/trust.ts";
 import { LONGEST_WAIT_MS } from "../wire/clock.ts";
 import { InputError } from "../wire/errors.ts";
 import { parseBrokerUrl } from "./broker-address.ts";
@@ -58,13 +60,17 @@ export function pathFrom(folder: string) {
   return parsedText((text) => resolvePath(folder, text));
 }
 
+/** zod skips a check once a part has failed, which would hide a fault until the next run. */
+export const DESPITE_FAULTS = { when: ({ value }: { value: unknown }) => typeof value === "object" && value !== null };
+
 export function mqttSettings(folder: string) {
   const file = z.optional(pathFrom(folder));
-  const fault = (key: string, message: string) => ({ path: [key], message });
+  const fault = (key: string, message: string) => ({ path: [key], message, ...DESPITE_FAULTS });
+  const isPlain = (url: unknown) => typeof url === "string" && /^mqtt:/i.test(url);
   const tlsOnly = (key: "ca" | "cert") =>
-    z.refine<MqttSettings>((mqtt) => !mqtt[key] || parseBrokerUrl(mqtt.url).tls, fault(key, "needs an mqtts:// url"));
+    z.refine<MqttSettings>((mqtt) => !mqtt[key] || !isPlain(mqtt.url), fault(key, "needs an mqtts:// url"));
   const needs = (key: keyof MqttSettings, other: keyof MqttSettings) =>
-    z.refine<MqttSettings>((mqtt) => !mqtt[key] || Boolean(mqtt[other]), fault(key, `needs mqtt.${other} too`));
+    z.refine<MqttSettings>((mqtt) => !mqtt[key] || other in mqtt, fault(key, `needs mqtt.${other} too`));
   return z
     .strictObject({
       url: checkedText(parseBrokerUrl),
@@ -82,6 +88,21 @@ export function mqttSettings(folder: string) {
       needs("passwordFile", "username"),
     );
 }
+
+export function trustPath(folder: string) {
+  return parsedText((text) => (text === SIM_TRUST ? text : resolvePath(folder, text)));
+}
+
+/** `HOST:PORT`, or a port alone for loopback. */
+export const listenAddress = z.pipe(
+  z.transform((value: unknown) => (typeof value === "number" ? String(value) : value)),
+  parsedText(
+    (text) => parseListenAddress(text.replace(/^:?(?=\d+$)/, "127.0.0.1:")),
+    'must be a port, or "HOST:PORT" in quotes',
+  ),
+);
+
+export const logLevel = z._default(z.enum(["info", "warn", "error"]), "info");
 
 export interface MqttSettings {
   url: string;

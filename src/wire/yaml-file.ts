@@ -1,72 +1,122 @@
+import { dirname, resolve } from "node:path";
 import { type Document, isMap, isNode, isScalar, isSeq, LineCounter, parseDocument } from "yaml";
 import * as z from "zod/mini";
 import { InputError, messageOf } from "./errors.ts";
 import { readTextFile } from "./files.ts";
+import { withoutLogins } from "./secrets.ts";
 import { closestWord } from "./spelling.ts";
 import { printable } from "./text.ts";
+import { type Fault, mendSpaces } from "./yaml-spaces.ts";
 
 const MAX_FILE_BYTES = 1024 * 1024;
 const MAX_ALIASES = 100;
 const MAX_FAULTS_SHOWN = 50;
 
 type Path = readonly PropertyKey[];
-
-interface Fault {
-  offset: number;
-  text: string;
-}
+type Schema = z.core.$ZodType;
 
 /**
  * Reads a YAML or JSON file against a schema. One InputError with the given code lists every fault, each with its
  * line. Build the schema from `z.strictObject`, so that a misspelt key is a fault too.
  */
-export function readYamlFile<Schema extends z.core.$ZodType>(
-  path: string,
-  schema: Schema,
-  code: string,
-): z.output<Schema> {
-  const lineCounter = new LineCounter();
-  const document = parseDocument(readTextFile(path, MAX_FILE_BYTES), {
-    lineCounter,
-    prettyErrors: false,
-    logLevel: "error",
-  });
-  const refusal = (faults: Fault[]) => {
-    const lines = faults
-      .sort((a, b) => a.offset - b.offset)
-      .slice(0, MAX_FAULTS_SHOWN)
-      .map(({ offset, text }) => printable(`${path}:${Math.max(1, lineCounter.linePos(offset).line)}: ${text}`));
-    if (faults.length > lines.length) lines.push(`and ${faults.length - lines.length} more`);
-    return new InputError(code, lines.join("\n"));
-  };
-
-  const syntax = [...document.errors, ...document.warnings];
-  if (syntax.length > 0) throw refusal(syntax.map(({ pos, message }) => ({ offset: pos[0], text: message })));
-  let value: unknown;
-  try {
-    value = document.toJS({ maxAliasCount: MAX_ALIASES }) ?? {};
-  } catch (error) {
-    throw refusal([{ offset: 0, text: messageOf(error) }]);
-  }
-
-  const result = z.safeParse(schema, value, { error: describe });
-  if (result.success) return result.data;
-  throw refusal(result.error.issues.flatMap((issue) => faultsOf(issue, document)));
+export function readYamlFile<S extends Schema>(path: string, schema: S, code: string): z.output<S> {
+  const file = new YamlFile(path, code);
+  return file.accept(file.parse(schema));
 }
 
-function faultsOf(issue: z.core.$ZodIssue, document: Document): Fault[] {
-  const at = (path: Path, message: string) => ({
-    offset: offsetOf(document, path),
-    text: path.length > 0 ? `${spell(path)}: ${message}` : message,
-  });
-  if (issue.code !== "unrecognized_keys") return [at(issue.path, issue.message)];
-  // Only `describe` sees the schema, so it passes the known keys on as the message.
-  const known = issue.message.split(", ");
-  return issue.keys.map((key) => {
-    const closest = closestWord(key, known);
-    const advice = closest ? `did you mean "${closest}"?` : `the keys here are ${issue.message}`;
-    return at([...issue.path, key], `unknown key; ${advice}`);
-  });
+/** A file whose faults are gathered in several steps, such as reading the files that it names. */
+export class YamlFile {
+  /** Where its relative paths start. */
+  readonly folder: string;
+  readonly #path: string;
+  readonly #code: string;
+  readonly #lines = new LineCounter();
+  readonly #faults: Fault[];
+  readonly #document: Document;
+  readonly #value: unknown;
+
+  /** Throws at once if the syntax is too broken to go on. */
+  constructor(path: string, code: string) {
+    this.folder = dirname(resolve(path));
+    this.#path = path;
+    this.#code = code;
+    const { text, faults } = mendSpaces(readTextFile(path, MAX_FILE_BYTES));
+    this.#faults = faults;
+    this.#document = parseDocument(text, { lineCounter: this.#lines, prettyErrors: false, logLevel: "error" });
+    const syntax = [...this.#document.errors, ...this.#document.warnings];
+    for (const { pos, message } of syntax) this.#faults.push({ offset: pos[0], text: message });
+    if (syntax.some(({ code }) => code !== "DUPLICATE_KEY")) throw this.#refusal();
+    try {
+      this.#value = this.#document.toJS({ maxAliasCount: MAX_ALIASES }) ?? {};
+    } catch (error) {
+      this.note([], messageOf(error));
+      throw this.#refusal();
+    }
+  }
+
+  /** Notes every fault against the schema. */
+  parse<S extends Schema>(schema: S): z.output<S> | undefined {
+    const result = z.safeParse(schema, this.#value, { error: describe });
+    for (const issue of result.error?.issues ?? []) this.#noteIssue(issue);
+    return result.data;
+  }
+
+  /** One value, if it is right in itself, however wrong the rest is. Notes nothing. */
+  peek<S extends Schema>(path: Path, schema: S): z.output<S> | undefined {
+    const value = path.reduce((parent, step) => Object(parent)[step], this.#value);
+    return z.safeParse(schema, value).data;
+  }
+
+  /** Notes an InputError from `load` as a fault of the value at `path`. */
+  async attempt<T>(path: Path, load: () => T | Promise<T>): Promise<T | undefined> {
+    try {
+      return await load();
+    } catch (error) {
+      if (!(error instanceof InputError)) throw error;
+      const lines = error.hint ? `${error.message}. ${error.hint}` : error.message;
+      for (const line of lines.split("\n")) this.note(path, line);
+      return undefined;
+    }
+  }
+
+  note(path: Path, message: string): void {
+    const text = path.length > 0 ? `${spell(path)}: ${message}` : message;
+    this.#faults.push({ offset: offsetOf(this.#document, path), text });
+  }
+
+  /** Gives the result back, unless a fault was noted. */
+  accept<T>(result: T | undefined): T {
+    if (this.#faults.length > 0 || result === undefined) throw this.#refusal();
+    return result;
+  }
+
+  #noteIssue(issue: z.core.$ZodIssue): void {
+    if (issue.code !== "unrecognized_keys") {
+      this.note(issue.path, issue.message);
+      return;
+    }
+    // Only `describe` sees the schema, so it passes the known keys on as the message.
+    const known = issue.message.split(", ");
+    for (const key of issue.keys) {
+      const closest = closestWord(key, known) ?? known.find((word) => isStartOf(key, word));
+      const advice = closest ? `did you mean "${closest}"?` : `the keys here are ${issue.message}`;
+      this.note([...issue.path, key], `unknown key; ${advice}`);
+    }
+  }
+
+  #refusal(): InputError {
+    const lines = this.#faults
+      .sort((a, b) => a.offset - b.offset)
+      .slice(0, MAX_FAULTS_SHOWN)
+      .map(({ offset, text }) => `${this.#path}:${Math.max(1, this.#lines.linePos(offset).line)}: ${text}`);
+    if (this.#faults.length > lines.length) lines.push(`and ${this.#faults.length - lines.length} more`);
+    return new InputError(this.#code, lines.map((line) => printable(withoutLogins(line))).join("\n"));
+  }
+}
+
+/** As `password` is of `passwordFile`. */
+function isStartOf(typed: string, word: string): boolean {
+  return typed.length >= 3 && word.toLowerCase().startsWith(typed.toLowerCase());
 }
 
 const KINDS: Record<string, string> = {
@@ -79,6 +129,11 @@ const KINDS: Record<string, string> = {
   boolean: "true or false",
 };
 
+const WHEN_EMPTY: Record<string, string> = {
+  object: "its keys go on the lines below it, indented with spaces",
+  array: 'its items go on the lines below it, each after "- "',
+};
+
 /** Words for the faults to which the schema gives none. */
 function describe(issue: z.core.$ZodRawIssue): string {
   if (issue.input === undefined) return "is required";
@@ -86,6 +141,7 @@ function describe(issue: z.core.$ZodRawIssue): string {
     case "unrecognized_keys":
       return Object.keys((issue.inst as z.core.$ZodObject)._zod.def.shape).join(", ");
     case "invalid_type": {
+      if (issue.input === null) return `is empty; ${WHEN_EMPTY[issue.expected] ?? "give it a value"}`;
       const needsQuotes = issue.expected === "string" && typeof issue.input !== "object";
       return `must be ${KINDS[issue.expected] ?? issue.expected}${needsQuotes ? "; put it in quotes" : ""}`;
     }

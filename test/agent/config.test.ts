@@ -1,8 +1,8 @@
 import { writeFileSync } from "node:fs";
 import { hostname } from "node:os";
 import { join } from "node:path";
-import { readAgentConfig } from "../../src/agent/config.ts";
-import { loadDialer } from "../../src/fleet/dialer.ts";
+import { agentSchema } from "../../src/agent/config.ts";
+import { readYamlFile } from "../../src/wire/yaml-file.ts";
 import { scratchFolder } from "../support/cli.ts";
 
 const folder = scratchFolder();
@@ -11,7 +11,7 @@ const LEAST = { mqtt: { url: "mqtt://127.0.0.1" }, trust: ["roots"], drives: ["m
 
 function read(content) {
   writeFileSync(file, content);
-  return readAgentConfig(file);
+  return readYamlFile(file, agentSchema(folder), "bad-config");
 }
 
 function faults(content) {
@@ -28,7 +28,9 @@ test("defaults fill in, and paths start at the file's folder", () => {
   const drives = ["mctp-serial:tty,9:0"];
   expect(
     read(JSON.stringify({ ...LEAST, drives, trust: ["roots", "sim:"], intervals: { smart: "1.5m" } }, null, "\t")),
-  ).toEqual({
+  ).toMatchObject({
+    attestation: { via: "auto", secure: false },
+    logLevel: "info",
     agent: hostname(),
     mqtt: LEAST.mqtt,
     trust: [join(folder, "roots"), "sim:"],
@@ -55,10 +57,18 @@ test("every fault is reported at once, with its line", () => {
 });
 
 test.each([
-  [{ policy: "p.yaml" }, /policy: this release cannot apply/],
+  [{ policy: null }, /policy: is empty; give it a value/],
+  [{ mqtt: null }, /mqtt: is empty; its keys go on the lines below it, indented/],
+  [{ mqtt: { url: "mqtt://h", password: "secret" } }, /^(?!.*secret).*did you mean "passwordFile"/],
+  [{ drives: ["mqtt://u:se@cret@h"] }, /^(?!.*cret).*not a drive address/],
+  [{ listen: "localhost" }, /listen: .*a host and a port/],
+  [{ listen: 65536 }, /listen: .*from 0 to 65535/],
+  [{ attestation: { slot: 8 } }, /attestation.slot: must be 0 to 7, or 15/],
+  [{ attestation: { secure: "yes" } }, /attestation.secure: must be true or false/],
+  [{ linkConcurrency: 0 }, /linkConcurrency: is under the minimum of 1/],
+  [{ logLevel: "loud" }, /logLevel: must be info or warn or error/],
   [{ operators: [] }, /operators: this release takes no/],
-  [{ drives: undefined }, /drives: must list the drives/],
-  [{ drives: [] }, /drives: must list the drives/],
+  [{ drives: [] }, /leave the key out to discover/],
   [{ trust: [] }, /trust: must not be empty/],
   [{ drives: ["sim:", "sim:"] }, /drives\[1\]: is listed twice/],
   [{ drives: ["spdm-emu:127.0.0.1:2323"] }, /no serial number/],
@@ -76,7 +86,6 @@ test.each([
 });
 
 test.each([
-  ["a repeated key", "agent: a\nagent: b", /^2: .*unique/],
   ["broken syntax", "agent: a\ntrust: [a", /^2: /],
   ["an unknown alias", "agent: *a", /alias/],
   ["a list", "- a", /^1: must be keys with values/],
@@ -86,7 +95,36 @@ test.each([
   expect(faults(text)[0]).toMatch(pattern);
 });
 
-test("a CA file without a certificate stops the start", async () => {
-  writeFileSync(file, "not PEM");
-  await expect(loadDialer({ url: "mqtts://127.0.0.1", ca: file })).rejects.toThrow(/holds no PEM certificate/);
+test.each([
+  [9464, { host: "127.0.0.1", port: 9464 }],
+  [":9464", { host: "127.0.0.1", port: 9464 }],
+  ["[::1]:0", { host: "::1", port: 0 }],
+])("listen: %j is %j", (listen, expected) => {
+  expect(read(JSON.stringify({ ...LEAST, listen })).listen).toEqual(expected);
+});
+
+test("one fault does not hide another in the same key", () => {
+  const text = 'agent: a\nagent: b\nmqtt: {url: h, cert: c}\ntrust: [r]\ndrives: [a, b, "sim:", "sim:"]';
+  expect(faults(text).map((line) => line.slice(0, 28))).toEqual([
+    "2: Map keys must be unique",
+    "3: mqtt.url: a broker URL is",
+    "3: mqtt.cert: needs mqtt.key",
+    '5: drives[0]: "a" is not a d',
+    '5: drives[1]: "b" is not a d',
+    "5: drives[3]: is listed twic",
+  ]);
+});
+
+test("a no-break space in the layout is named, and the faults behind it still show", () => {
+  expect(faults("mqtt:\n\u00a0\u00a0url: mqtt://h\ntrust:\u00a0[r]\nagent: a\u2003\nlisen: 1")).toEqual([
+    "2: a no-break space (U+00A0) is not a space to YAML; type a plain one",
+    "3: a no-break space (U+00A0) is not a space to YAML; type a plain one",
+    "4: a typographic space (U+2003) is not a space to YAML; type a plain one",
+    '5: lisen: unknown key; did you mean "listen"?',
+  ]);
+});
+
+test("a no-break space in a value or a comment is kept", () => {
+  const config = read('# a\u00a0b\nagent: a\u00a0b\nmqtt: {url: "mqtt://h"}\ntrust: ["\u00a0"]');
+  expect(config).toMatchObject({ agent: "a\u00a0b", trust: [join(folder, "\u00a0")] });
 });

@@ -6,10 +6,10 @@ test("the demo reads, attests and publishes each kind of drive", async () => {
   expect(status).toBe(0);
   const { drives } = JSON.parse(stdout);
   expect(drives.map(({ drive, attestation }) => [drive, attestation.verdict])).toEqual([
-    ["SIM-HEALTHY", "authentic"],
-    ["SIM-WORN", "authentic"],
+    ["SIM-HEALTHY", "trusted"],
+    ["SIM-WORN", "trusted"],
     ["SIM-COUNTERFEIT", "untrusted"],
-    ["SIM-TAMPERED", "authentic"],
+    ["SIM-TAMPERED", "untrusted"],
     ["SIM-NO-SPDM", "unknown"],
   ]);
 
@@ -21,7 +21,8 @@ test("the demo reads, attests and publishes each kind of drive", async () => {
   }
   const [, healthy, worn, , tampered] = table.report().text().split("\n");
   const measured = (line) => / ([0-9a-f]{8}) /.exec(line)[1];
-  expect(worn).toMatch(/78 C +97% +authentic +spare-low, temperature/);
+  expect(worn).toMatch(/78 C +97% +trusted +spare-low, temperature/);
+  expect(tampered).toMatch(/untrusted +measurement-mismatch/);
   expect(measured(worn)).toBe(measured(healthy));
   expect(measured(tampered)).not.toBe(measured(healthy));
 });

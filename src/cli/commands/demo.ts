@@ -1,7 +1,8 @@
 import { startAgent } from "../../agent/agent.ts";
+import { agentSchema } from "../../agent/config.ts";
 import { openDrive } from "../../drive/open.ts";
 import { toggle } from "../../drive/parameters.ts";
-import { SIM_TRUST } from "../../drive/trust.ts";
+import { loadTrust, SIM_TRUST } from "../../drive/trust.ts";
 import { Connection } from "../../fleet/connection.ts";
 import { loadDialer } from "../../fleet/dialer.ts";
 import type { Logger } from "../../fleet/logger.ts";
@@ -11,11 +12,12 @@ import { TransportError } from "../../wire/errors.ts";
 import { defineCommand } from "../command.ts";
 import { startBackplane } from "../demo/backplane.ts";
 import { startBroker } from "../demo/broker.ts";
+import { enrollGoodDrive } from "../demo/policy.ts";
 import { DriveTable } from "../demo/table.ts";
 import { note } from "../output.ts";
 import { untilStopped } from "../signals.ts";
 
-const INTERVALS = { health: 2000, smart: 10_000, attest: 30_000 };
+const INTERVALS = { health: "2s", smart: "10s", attest: "30s" };
 const FIRST_TABLE_MS = 30_000;
 const REDRAW_MS = 100;
 
@@ -41,7 +43,7 @@ export const command = defineCommand({
     try {
       const { table, driveCount, url } = await startAll(stops);
       note(`${driveCount} simulated drives on one MCTP link, an agent, and a broker at ${url}`);
-      note("With no policy, `authentic` vouches for a drive's key, not its firmware: compare MEASURED.\n\n");
+      note("The policy approves the firmware of one known-good drive: compare MEASURED.\n\n");
       const deadline = new Deadline(clock, FIRST_TABLE_MS);
       for (let shown = ""; !stopped; await sleep(clock, REDRAW_MS)) {
         if (table.rows.length < driveCount) {
@@ -70,8 +72,9 @@ async function startAll(stops: (() => Promise<void>)[]) {
   stops.push(backplane.close);
 
   const mqtt = { url: broker.url };
+  const dialer = await loadDialer(mqtt);
   const table = new DriveTable();
-  const subscriber = new Connection(await loadDialer(mqtt), {
+  const subscriber = new Connection(dialer, {
     clock,
     logger,
     clientId: "sideband-demo-table",
@@ -81,7 +84,9 @@ async function startAll(stops: (() => Promise<void>)[]) {
   stops.push(() => subscriber.close());
 
   const drives = backplane.addresses;
-  const config = { agent: "demo", mqtt, trust: [SIM_TRUST], drives, intervals: INTERVALS };
-  stops.push((await startAgent(config, { clock, logger, openDrive })).stop);
+  const config = agentSchema(".").parse({ agent: "demo", mqtt, trust: [SIM_TRUST], drives, intervals: INTERVALS });
+  const trust = await loadTrust(config.trust);
+  const policy = await enrollGoodDrive(trust);
+  stops.push((await startAgent({ config, dialer, trust, policy }, { clock, logger, openDrive })).stop);
   return { table, driveCount: drives.length, url: broker.url };
 }

@@ -32,7 +32,7 @@ export class DriveTable {
   readonly #rows = new Map<string, Partial<Row>>();
 
   add({ kind, names, payload }: Message): void {
-    if (kind === "agentStatus" || kind === "evidence") return;
+    if (kind !== "driveStatus" && kind !== "inventory" && kind !== "health" && kind !== "attestation") return;
     const key = JSON.stringify([names.agent, names.drive]);
     this.#rows.set(key, { ...this.#rows.get(key), ...names, [kind === "driveStatus" ? "status" : kind]: payload });
   }
