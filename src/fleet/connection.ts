@@ -5,6 +5,7 @@ import { isLoopback, parseBrokerUrl } from "./broker-address.ts";
 import type { Dialer } from "./dialer.ts";
 import { LatestMessages } from "./latest-messages.ts";
 import type { Logger } from "./logger.ts";
+import type { Outbox } from "./outbox.ts";
 import { Session } from "./session.ts";
 import { decodeMessage, type Message, type Publication } from "./topics.ts";
 
@@ -22,6 +23,10 @@ export interface ConnectionOptions {
   clientId: string;
   /** What the broker publishes if we vanish, and we publish if we leave. */
   will?: Publication;
+  /** Emptied whenever there is a broker. Its owner closes it. */
+  outbox?: Outbox | undefined;
+  /** Called on each connect. */
+  onConnect?(): void;
   /** Topic filters, subscribed again on each connect. */
   subscriptions?: string[];
   /** Gets the messages that fit their topic's schema. `retained` marks those that the broker had stored. */
@@ -30,7 +35,7 @@ export interface ConnectionOptions {
 
 /** A link to the broker that starts without one and reconnects for ever. */
 export class Connection {
-  readonly #dialer: Dialer;
+  #dialer: Dialer;
   readonly #options: ConnectionOptions;
   readonly #state = new LatestMessages();
   readonly #backoff = new Backoff(FIRST_RETRY_MS, LONGEST_RETRY_MS);
@@ -46,6 +51,21 @@ export class Connection {
     const { host, tls } = parseBrokerUrl(dialer.url);
     if (!tls && !isLoopback(host)) this.#warn("the connection to the broker is plain text", "use an mqtts:// url");
     void this.#connect(5);
+  }
+
+  get connected(): boolean {
+    return this.#connected;
+  }
+
+  /** Reconnects with other credentials, or to another broker. */
+  redial(dialer: Dialer): void {
+    this.#dialer = dialer;
+    this.#session?.abort(new Error("the settings changed"));
+  }
+
+  /** Has the broker forget a retained topic. */
+  withdraw(topic: string): void {
+    this.#state.set({ topic, payload: "", qos: 1, retain: true });
   }
 
   /** Sends it when there is a broker, unless a newer one replaces it. If retained, again on every connect. */
@@ -71,6 +91,7 @@ export class Connection {
     this.#closed = true;
     this.#cancelRetry();
     this.#state.detach();
+    this.#options.outbox?.detach();
     if (!session) return;
     const abort = () => session.abort(new Error("closed"));
     if (!this.#connected) return abort();
@@ -93,6 +114,7 @@ export class Connection {
     const reason = await session.ended;
     this.#connected = false;
     this.#state.detach();
+    this.#options.outbox?.detach();
     if (this.#closed) return;
     if (protocolVersion === 5 && WRONG_VERSION_CODES.includes(errnoOf(reason) ?? "")) return this.#connect(4);
     if (clock.monotonic() - since >= STEADY_MS) this.#backoff.reset();
@@ -111,6 +133,8 @@ export class Connection {
     };
     for (const filter of subscriptions) session.subscribe(filter).catch(reportRefusal(`a subscription to ${filter}`));
     this.#state.attach((publication) => session.publish(publication).catch(reportRefusal("our messages")));
+    this.#options.outbox?.attach((publication) => session.publish(publication));
+    this.#options.onConnect?.();
   }
 
   #receive(topic: string, payload: Uint8Array, retained: boolean): void {
