@@ -3,11 +3,16 @@ import { readOnly } from "../../src/drive/operation.ts";
 import { OPERATIONS } from "../../src/drive/operations/index.ts";
 import { parseArguments } from "../../src/drive/parameters.ts";
 import { perform } from "../../src/drive/perform.ts";
+import { decodeAdminRequest } from "../../src/mi/admin-message.ts";
 import { MiMessageType } from "../../src/mi/message.ts";
 import { SimBus } from "../../src/sim/bus.ts";
 import { isAdmin, isMiCommand, lostReply } from "../../src/sim/faults.ts";
 import { readMiRequest } from "../../src/sim/mi/endpoint.ts";
 import { createSimDrive } from "../../src/sim/profiles.ts";
+import { defaultSimVendor } from "../../src/sim/spdm/vendor.ts";
+import { Code } from "../../src/spdm/messages/header.ts";
+import { importPublicKey } from "../../src/spdm/public-key.ts";
+import { concat } from "../../src/wire/bytes.ts";
 import { RefusedError, TransportError } from "../../src/wire/errors.ts";
 import { FakeClock } from "../support/fake-clock.ts";
 import { operate } from "../support/sim.ts";
@@ -18,8 +23,17 @@ const IO = undefined;
 const [ASKS, GOES] = [true, false];
 const one = { namespaceId: "1" };
 const block = new Uint8Array(4096);
+const isSetCertificate = (request) =>
+  isAdmin(0x81)(request) && decodeAdminRequest(request).data[1] === Code.SET_CERTIFICATE;
 
-/** The command, whether it asks, the request that makes the change, and its flags. */
+async function ownChain({ sim }) {
+  const vendor = await defaultSimVendor();
+  const key = importPublicKey((await sim.spdm()).publicKey);
+  const leaf = await vendor.issueLeaf(key, { model: "M", serial: "S" });
+  return { slot: "1", chain: concat(vendor.rootDer, vendor.intermediateDer, leaf) };
+}
+
+/** The command, whether it asks, the request that makes the change, and its flags or how to make them. */
 const CHANGES = [
   ["format", ASKS, isAdmin(0x80), one],
   ["sanitize", ASKS, isAdmin(0x84), { sanact: "2" }],
@@ -61,10 +75,13 @@ const CHANGES = [
   ["mi replay", GOES, isControl, {}],
   ["mi events-set", GOES, isMiCommand(0x03), { enable: "temperature" }],
   ["mi events-ack", GOES, isMiCommand(0x03), {}],
+  ["spdm set-certificate", ASKS, isSetCertificate, ownChain],
 ].map(([name, asks, isChange, flags]) => ({ name, asks, isChange, flags }));
 
 /** It switches events on and off again, so it sends more than one change. */
 const SEVERAL_CHANGES = ["mi events-watch"];
+/** At most it leaves a signing request pending until the next reset, so it may be sent again. */
+const REPEATABLE = ["spdm csr"];
 
 async function bench(profile = "zoned") {
   const clock = new FakeClock();
@@ -96,7 +113,8 @@ async function attempt({ name, isChange, flags }, agrees) {
     if (!agrees) throw new RefusedError("declined", "no");
   }
   const operation = named(name);
-  const running = perform(operation, drive, parseArguments(operation.parameters, flags), { progress() {}, consent });
+  const args = parseArguments(operation.parameters, typeof flags === "function" ? await flags({ sim }) : flags);
+  const running = perform(operation, drive, args, { progress() {}, consent });
   const error = await clock.run(running).catch((thrown) => thrown);
   return { ...seen, code: error.code, ran: sim.executed };
 }
@@ -104,7 +122,7 @@ async function attempt({ name, isChange, flags }, agrees) {
 describe("a command that changes the drive", () => {
   test("has a row in this table", () => {
     const changing = OPERATIONS.filter(({ access, danger }) => danger || access !== readOnly).map(({ name }) => name);
-    expect(new Set([...CHANGES.map(({ name }) => name), ...SEVERAL_CHANGES])).toEqual(new Set(changing));
+    expect(new Set([...CHANGES.map(({ name }) => name), ...SEVERAL_CHANGES, ...REPEATABLE])).toEqual(new Set(changing));
   });
 
   test.each(CHANGES.filter(({ asks }) => asks))("$name only identifies the drive without consent", async (row) => {
@@ -158,7 +176,7 @@ describe("a drive's text with an escape and a line feed", () => {
 
   test.each(reads.filter(({ name }) => name !== "zns report-zones"))("is not printed raw by $name", async (read) => {
     const rig = await bench();
-    if (read.name === "security-recv") await rig.sim.spdm();
+    if (/^(security-recv|spdm)/.test(read.name)) await rig.sim.spdm();
     Object.assign(rig.sim.model.identity, {
       serial: "S\x1b[2J\nEVIL",
       model: "M\x1b[2J\nEVIL",

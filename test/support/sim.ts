@@ -8,8 +8,7 @@ import { defaultSimVendor } from "../../src/sim/spdm/vendor.ts";
 import { FakeClock } from "./fake-clock.ts";
 
 /** A simulated drive, opened through every layer, on a fake clock. */
-export async function simulated({ profile = "healthy", timeoutMs, retries, ...options } = {}) {
-  const clock = new FakeClock();
+export async function simulated({ profile = "healthy", clock = new FakeClock(), timeoutMs, retries, ...options } = {}) {
   const sim = await createSimDrive({ profile, eid: 9, clock, ...options });
   await sim.spdm();
   const bus = new SimBus({ clock });

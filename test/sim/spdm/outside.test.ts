@@ -9,9 +9,10 @@ test.each([
   ["bare messages", async (drive) => forwardToBinding(mctpBinding(drive.ports.mctp))],
   ["DSP0286", async (drive) => forwardToChannel(await drive.admin())],
 ])("a drive that forwards to a responder of %s attests as that responder", async (_, forward) => {
-  const [{ sim, drive, trust }, behind] = [await simulated(), await simulated({ serial: "BEHIND" })];
-  sim.outsideResponder = await forward(behind.drive);
-  const { verdict } = await attestDrive(drive, { trust, via: "storage" });
+  const { clock, sim, drive, trust } = await simulated();
+  const behind = await simulated({ clock, serial: "BEHIND" });
+  sim.outsideResponder = await clock.run(forward(behind.drive));
+  const { verdict } = await clock.run(attestDrive(drive, { trust, via: "storage" }));
   expect(verdict).toMatchObject({ verdict: "authentic", chain: { serials: ["BEHIND"] } });
 });
 
