@@ -11,6 +11,8 @@ export const SigningContext = {
   challenge: "responder-challenge_auth signing",
   measurements: "responder-measurements signing",
   endpointInfo: "responder-endpoint_info signing",
+  keyExchange: "responder-key_exchange_rsp signing",
+  finish: "requester-finish signing",
 } as const;
 export type SigningContext = (typeof SigningContext)[keyof typeof SigningContext];
 

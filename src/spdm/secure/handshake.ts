@@ -3,17 +3,12 @@ import { concat } from "../../wire/bytes.ts";
 import { digest } from "../algorithms.ts";
 import type { PrivateKey } from "../private-key.ts";
 import type { PublicKey } from "../public-key.ts";
-import { type ByteOrder, type SigningContext, signMessage, verifySignature } from "../signature.ts";
+import { type ByteOrder, SigningContext, signMessage, verifySignature } from "../signature.ts";
 import { type Both, KeySchedule } from "./key-schedule.ts";
 import { RecordStream } from "./records.ts";
 import type { SecureSuite } from "./suite.ts";
 
 type Side = "requester" | "responder";
-
-const CONTEXTS: Record<Side, SigningContext> = {
-  responder: "responder-key_exchange_rsp signing" as SigningContext,
-  requester: "requester-finish signing" as SigningContext,
-};
 
 /** What a handshake's transcript starts with. */
 export interface Prelude {
@@ -59,9 +54,9 @@ export class HandshakeTranscript {
   #signing(side: Side): [SecureSuite, SigningContext, Uint8Array] {
     const { suite } = this;
     const bytes = concat(...this.#parts);
-    if (side === "responder") return [suite, CONTEXTS.responder, bytes];
+    if (side === "responder") return [suite, SigningContext.keyExchange, bytes];
     if (!suite.requesterSignature) throw new RangeError("no algorithm was agreed for the requester's signature");
-    return [{ ...suite, signature: suite.requesterSignature }, CONTEXTS.requester, bytes];
+    return [{ ...suite, signature: suite.requesterSignature }, SigningContext.finish, bytes];
   }
 }
 
