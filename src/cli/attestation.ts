@@ -31,6 +31,7 @@ export const collectOptions = {
     fileContent({ help: "our private key, for a drive that authenticates us" }, MAX_KEY_FILE_BYTES),
   ),
   requesterChain: optional(fileContent({ help: "the certificates of that key" }, MAX_KEY_FILE_BYTES)),
+  bigEndianSequence: toggle({ help: "for a drive whose secure channel fails after its first record" }),
   ...addressOptions,
 };
 
@@ -48,14 +49,14 @@ export async function attestAddress(
   }
 }
 
-async function secureOf({
-  secure,
-  requesterKey,
-  requesterChain,
-}: Arguments<typeof collectOptions>): Promise<AttestOptions["secure"]> {
-  if (!requesterKey && !requesterChain) return secure ? {} : undefined;
+async function secureOf(options: Arguments<typeof collectOptions>): Promise<AttestOptions["secure"]> {
+  const { secure, requesterKey, requesterChain, bigEndianSequence } = options;
+  if (bigEndianSequence && !secure) throw new InputError("bad-argument", "--big-endian-sequence needs --secure");
+  const sequenceOrder = bigEndianSequence ? "big-endian" : undefined;
+  if (!requesterKey && !requesterChain) return secure ? { sequenceOrder } : undefined;
   if (!secure || !requesterKey || !requesterChain) {
     throw new InputError("bad-argument", "--requester-key and --requester-chain go together, and with --secure");
   }
-  return { requester: (await import("../attest/secure.ts")).loadRequester(requesterKey, requesterChain) };
+  const { loadRequester } = await import("../attest/secure.ts");
+  return { sequenceOrder, requester: loadRequester(requesterKey, requesterChain) };
 }
