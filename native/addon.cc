@@ -30,6 +30,7 @@ Napi::Uint8Array Bytes(Napi::Value value) {
 
 static Napi::Object Init(Napi::Env env, Napi::Object exports) {
   ExportMctp(env, exports);
+  ExportNetlink(env, exports);
   ExportNvme(env, exports);
   return exports;
 }

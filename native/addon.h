@@ -12,4 +12,5 @@ uint32_t Unsigned(Napi::Value value, uint32_t max = UINT32_MAX);
 Napi::Uint8Array Bytes(Napi::Value value);
 
 void ExportMctp(Napi::Env env, Napi::Object exports);
+void ExportNetlink(Napi::Env env, Napi::Object exports);
 void ExportNvme(Napi::Env env, Napi::Object exports);

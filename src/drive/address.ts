@@ -32,7 +32,7 @@ export const ADDRESS_FORMS = {
 } as const satisfies Record<Address["kind"], string>;
 
 /** 0 to 7 are reserved and 255 is the broadcast address. */
-const FIRST_EID = 8;
+export const FIRST_EID = 8;
 export const LAST_EID = 254;
 
 export function parseAddress(text: string): Address {

@@ -2,6 +2,8 @@ import { accessSync, constants, readdirSync, readFileSync, statSync } from "node
 import { delimiter, join } from "node:path";
 import { type Addon, loadAddon } from "../linux/addon.ts";
 import { errnoOf, messageOf, SidebandError } from "../wire/errors.ts";
+import { inOrder, type Sighting } from "./discovery/sighting.ts";
+import { type DiscoveryOptions, Sources, speaksNvmeMi } from "./discovery/sources.ts";
 
 export interface Diagnosis {
   backEnd: string;
@@ -22,6 +24,7 @@ type Finding = Omit<Diagnosis, "backEnd">;
 
 const ARPHRD_MCTP = "290";
 const IFF_UP = 1;
+const MOST_NAMED = 8;
 const SPDK_SOCKET = "/var/tmp/spdk.sock";
 
 /** Looks at the host alone: it sends nothing to any drive. */
@@ -42,6 +45,29 @@ export function diagnose(host: Host = { root: "/", searchPath: process.env.PATH 
     }),
     ...["mctp-tcp:", "spdm-emu:", "sim:"].map((backEnd) => ({ backEnd, ...works("needs nothing of this host") })),
   ];
+}
+
+/** What discovery has to go by. Like `diagnose`, it sends nothing to any drive. */
+export async function diagnoseDiscovery(options: DiscoveryOptions = {}): Promise<Finding> {
+  const troubles: string[] = [];
+  const sources = new Sources({ ...options, log: (_, message) => troubles.push(message) });
+  const view = await sources.view().finally(() => sources.close());
+  const drives = view?.sightings.filter(({ types }) => speaksNvmeMi(types)) ?? [];
+  const unknown = view?.sightings.filter(({ types }) => !types) ?? [];
+  const seen =
+    view?.source === "mctpd"
+      ? [`mctpd's drives: ${named(drives)}`, ...(unknown.length > 0 ? [`of unknown kind: ${named(unknown)}`] : [])]
+      : [...(troubles.length > 0 ? [] : ["no mctpd"]), ...(view ? [`routed by the kernel: ${named(unknown)}`] : [])];
+  const detail = [...troubles, ...seen].join("; ");
+  return drives.length + unknown.length > 0
+    ? works(detail)
+    : fails(detail, "Have mctpd set up each endpoint, add routes with `mctp route add`, or name the drives.");
+}
+
+function named(endpoints: Sighting[]): string {
+  const addresses = inOrder(endpoints.map(({ address }) => address));
+  const more = addresses.length - MOST_NAMED;
+  return addresses.slice(0, MOST_NAMED).join(" ") + (more > 0 ? ` and ${more} more` : "") || "none";
 }
 
 function kernelMctp({ root, loadAddon }: Host): Finding {

@@ -49,6 +49,8 @@ export interface PassthroughCompletion {
 /** What native/ exports. */
 export interface Addon {
   MctpSocket: new (onReadable: () => void) => MctpSocket;
+  /** Sends one message to the kernel's routing socket, and returns the datagrams that answer it. */
+  askRtnetlink(request: Uint8Array): Uint8Array[];
   nvmePassthrough(fd: number, command: Passthrough): Promise<PassthroughCompletion>;
   nvmeNamespaceId(fd: number): Promise<number>;
 }

@@ -1,4 +1,4 @@
-import { diagnose } from "../../drive/doctor.ts";
+import { diagnose, diagnoseDiscovery } from "../../drive/doctor.ts";
 import { table } from "../../wire/table.ts";
 import { defineCommand } from "../command.ts";
 
@@ -10,10 +10,11 @@ export const command = defineCommand({
   options: {},
   async run() {
     const backEnds = diagnose();
-    const rows = backEnds.flatMap(({ backEnd, works, detail, advice }) => [
+    const discovery = await diagnoseDiscovery();
+    const rows = [...backEnds, { backEnd: "discovery", ...discovery }].flatMap(({ backEnd, works, detail, advice }) => [
       [backEnd, works ? "works" : "no", detail],
       ...(advice ? [["", "", advice]] : []),
     ]);
-    return { json: () => ({ backEnds }), text: () => table(rows) };
+    return { json: () => ({ backEnds, discovery }), text: () => table(rows) };
   },
 });

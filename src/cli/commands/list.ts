@@ -4,16 +4,18 @@ import { Exit, InputError, SidebandError } from "../../wire/errors.ts";
 import { table } from "../../wire/table.ts";
 import { defineCommand } from "../command.ts";
 import { addressOptions, requireOneCapture, withDrive } from "../open-address.ts";
-import { printError } from "../output.ts";
+import { note, printError } from "../output.ts";
 
 export const command = defineCommand({
   name: "list",
   summary: "List drives and their namespaces",
   example: "-o json",
-  positionals: [{ name: "ADDRESS", help: "the drives (default: all of this host's)", optional: true, many: true }],
+  positionals: [
+    { name: "ADDRESS", help: "the drives (default: the local and the discovered)", optional: true, many: true },
+  ],
   options: addressOptions,
   async run({ positionals, options }) {
-    const addresses = positionals.length > 0 ? positionals : localDevices();
+    const addresses = positionals.length > 0 ? positionals : [...localDevices(), ...(await discover(options.timeout))];
     requireOneCapture(addresses, options);
     const results = await Promise.allSettled(addresses.map((address) => withDrive(address, options, listNamespaces)));
     const errors = results.flatMap((result): unknown[] => (result.status === "rejected" ? [result.reason] : []));
@@ -31,6 +33,11 @@ export const command = defineCommand({
     };
   },
 });
+
+async function discover(timeoutMs: number | undefined): Promise<string[]> {
+  const { findDrives } = await import("../../drive/discovery/find.ts");
+  return findDrives({ timeoutMs, log: (_, message) => note(`sideband: ${message}`) });
+}
 
 function cellsOf(row: ListedNamespace): string[] {
   const { NameSpace, UsedBytes = 0n, PhysicalSize = 0n, SectorSize } = row;

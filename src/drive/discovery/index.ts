@@ -1,0 +1,3 @@
+export { findDrives } from "./find.ts";
+export type { DiscoveryOptions } from "./sources.ts";
+export { type WatchOptions, watchDrives } from "./watch.ts";
