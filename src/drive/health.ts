@@ -64,7 +64,10 @@ export async function readHealth(drive: Drive): Promise<Health> {
 }
 
 export async function readSmart(drive: Drive): Promise<SmartCounters> {
-  const log = await readSmartLog(drive);
+  return smartCountersOf(await readSmartLog(drive));
+}
+
+export function smartCountersOf(log: SmartLog): SmartCounters {
   return {
     sensorsC: log.temperature_sensors.map(celsiusOf),
     availableSpare: log.avail_spare,
@@ -84,7 +87,7 @@ export async function readSmart(drive: Drive): Promise<SmartCounters> {
   };
 }
 
-async function readSmartLog(drive: Drive): Promise<SmartLog> {
+export async function readSmartLog(drive: Drive): Promise<SmartLog> {
   // RAE leaves a pending health event for the host's driver to see.
   const request = { lid: LogId.smart, length: smartLogLayout.size, rae: true };
   return smartLogLayout.decode(await readLog(await drive.admin(), request));

@@ -8,7 +8,7 @@ export function about<Schema extends z.ZodMiniType>(description: string, schema:
 
 const time = z.iso.datetime();
 /** May pass 2^53. */
-const counter = z.string().check(z.regex(/^\d{1,39}$/));
+export const counter = z.string().check(z.regex(/^\d{1,39}$/));
 const state = z.enum(["online", "offline"]);
 const reasons = z.array(z.object({ code: z.string(), message: z.string() }));
 const identity = { serial: z.string(), model: z.string(), firmware: z.string() };
@@ -107,7 +107,7 @@ const wearForecast = z.object({
   basisDays: about("The days of power-on time that the rate was measured over.", z.number()),
 });
 
-export const health = z.looseObject({
+const healthReport = z.object({
   temperatureC: z.nullable(z.number()),
   temperatureMissing: z.nullable(z.string()),
   percentageUsed: z.number(),
@@ -118,8 +118,10 @@ export const health = z.looseObject({
   ocp: z.optional(about("From the OCP log C0h, where the drive has it and the last read succeeded.", ocp)),
   wearForecast: z.optional(about("Left out until the history supports one.", wearForecast)),
   overThreshold: z.optional(about("The readings that have reached their limit and not recovered.", words)),
-  at: time,
 });
+export type HealthReport = z.output<typeof healthReport>;
+
+export const health = z.looseObject({ ...healthReport.shape, at: time });
 
 export const attestation = z.looseObject({
   verdict: z.enum(["trusted", "authentic", "untrusted", "unknown"]),
