@@ -1,16 +1,9 @@
 // Readers keep keys that they do not know, so a newer agent may add some.
 import * as z from "zod/mini";
+import { about, counter, open, time } from "./payload-parts.ts";
+import { verdictShape } from "./verdict-payload.ts";
 
-/** The text goes into the generated JSON Schemas. */
-export function about<Schema extends z.ZodMiniType>(description: string, schema: Schema): Schema {
-  return schema.check(z.describe(description));
-}
-
-const time = z.iso.datetime();
-/** May pass 2^53. */
-export const counter = z.string().check(z.regex(/^\d{1,39}$/));
 const state = z.enum(["online", "offline"]);
-const reasons = z.array(z.object({ code: z.string(), message: z.string() }));
 const identity = { serial: z.string(), model: z.string(), firmware: z.string() };
 
 export const agentStatus = z.looseObject({ state });
@@ -61,11 +54,14 @@ export const inventory = z.looseObject({
 /** All left out when the last SMART read failed. */
 const smartCounters = z.partial(
   z.object({
-    sensorsC: z.array(z.nullable(z.number())),
-    availableSpare: z.number(),
-    spareThreshold: z.number(),
-    dataUnitsRead: counter,
-    dataUnitsWritten: counter,
+    sensorsC: about(
+      "One for each of the eight sensors: null where the drive has none.",
+      z.array(z.nullable(z.number())),
+    ),
+    availableSpare: about("Percent.", z.number()),
+    spareThreshold: about("The percentage below which the drive itself warns.", z.number()),
+    dataUnitsRead: about("In units of 512,000 bytes.", counter),
+    dataUnitsWritten: about("In units of 512,000 bytes.", counter),
     hostReadCommands: counter,
     hostWriteCommands: counter,
     controllerBusyMinutes: counter,
@@ -76,11 +72,11 @@ const smartCounters = z.partial(
     errorLogEntries: counter,
     warningTemperatureMinutes: z.number(),
     criticalTemperatureMinutes: z.number(),
-    smartAt: time,
+    smartAt: about("When the SMART log was read. Its keys are left out while the last read has failed.", time),
   }),
 );
 
-const ocp = z.object({
+const ocp = open({
   mediaBytesWritten: counter,
   mediaBytesRead: counter,
   badUserBlocks: counter,
@@ -101,19 +97,19 @@ const ocp = z.object({
   at: time,
 });
 
-const wearForecast = z.object({
+const wearForecast = open({
   daysLeft: about("Days of power-on time until `percentageUsed` reaches 100, at the recent rate.", z.number()),
   percentPerYear: z.number(),
   basisDays: about("The days of power-on time that the rate was measured over.", z.number()),
 });
 
 const healthReport = z.object({
-  temperatureC: z.nullable(z.number()),
-  temperatureMissing: z.nullable(z.string()),
-  percentageUsed: z.number(),
+  temperatureC: about("The composite temperature.", z.nullable(z.number())),
+  temperatureMissing: about("Why `temperatureC` is null.", z.nullable(z.string())),
+  percentageUsed: about("Of the rated endurance. It may pass 100.", z.number()),
   criticalWarnings: z.array(z.string()),
-  functional: z.nullable(z.boolean()),
-  resetRequired: z.nullable(z.boolean()),
+  functional: about("Null in band.", z.nullable(z.boolean())),
+  resetRequired: about("Null in band.", z.nullable(z.boolean())),
   ...smartCounters.shape,
   ocp: z.optional(about("From the OCP log C0h, where the drive has it and the last read succeeded.", ocp)),
   wearForecast: z.optional(about("Left out until the history supports one.", wearForecast)),
@@ -123,21 +119,15 @@ export type HealthReport = z.output<typeof healthReport>;
 
 export const health = z.looseObject({ ...healthReport.shape, at: time });
 
-export const attestation = z.looseObject({
-  verdict: z.enum(["trusted", "authentic", "untrusted", "unknown"]),
-  reasons,
-  warnings: reasons,
-  spdmVersion: z.nullable(z.string()),
-  fresh: z.boolean(),
-  measurements: z.array(z.object({ index: z.number(), value: z.string() })),
-  at: time,
-});
+export const attestation = z.looseObject({ ...verdictShape, at: time });
 
 /** The evidence file's form. `decodeEvidence` checks it in full before it is judged. */
 export const evidence = z.looseObject({
   format: z.string(),
   version: z.number(),
-  exchanges: z.array(z.object({ request: z.string(), response: z.string() })),
-  identity: z.optional(z.object(identity)),
+  exchanges: about("SPDM messages, in base64.", z.array(open({ request: z.string(), response: z.string() }))),
+  chain: z.optional(about("The certificate chain in base64, where the exchanges do not hold it.", z.string())),
+  algorithms: z.optional(open({ signature: z.string(), hash: z.string() })),
+  identity: z.optional(about("What the drive said of itself. No signature covers it.", open(identity))),
   at: time,
 });

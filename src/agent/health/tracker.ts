@@ -28,7 +28,7 @@ type LogName = "smart" | "ocp" | "error";
 
 const HOUR_MS = 3_600_000;
 /** Each refusal adds to the drive's error log, so a log that it lacks is left alone. Every drive should have SMART. */
-const ASK_AGAIN_MS = { smart: HOUR_MS, ocp: 30 * 24 * HOUR_MS, error: 30 * 24 * HOUR_MS };
+const ASK_AGAIN_MS = { smart: HOUR_MS, ocp: 7 * 24 * HOUR_MS, error: 7 * 24 * HOUR_MS };
 
 /** Turns one drive's readings into payloads and events. Make a new one at each identification. */
 export class HealthTracker {
