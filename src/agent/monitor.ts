@@ -1,224 +1,275 @@
-import type { UnsignedIdentity } from "../attest/evidence.ts";
-import { unknownVerdict, type Verdict } from "../attest/verdict.ts";
-import { type AttestOptions, attestDrive } from "../drive/attest.ts";
-import { Drive } from "../drive/drive.ts";
-import { type Health, readHealth, readSmart } from "../drive/health.ts";
-import { readIdentity, readInventory } from "../drive/inventory.ts";
-import type { Logger } from "../fleet/logger.ts";
+import { isDeepStrictEqual } from "node:util";
+import type { Reason } from "../attest/verdict.ts";
+import type { Drive } from "../drive/drive.ts";
+import { type Inventory, readInventory } from "../drive/inventory.ts";
 import { Backoff } from "../wire/backoff.ts";
-import { type Clock, Deadline } from "../wire/clock.ts";
-import { messageOf, RefusedError, SidebandError } from "../wire/errors.ts";
-import type { AgentConfig } from "./config.ts";
-import type { DatedCounters, Reporter } from "./reporter.ts";
-import { Schedule } from "./schedule.ts";
+import { Deadline } from "../wire/clock.ts";
+import { messageOf, RefusedError } from "../wire/errors.ts";
+import { Turns } from "../wire/turns.ts";
+import type { MonitorContext, Station } from "./context.ts";
+import { DriveEvents, type News } from "./drive-events.ts";
+import { Failures } from "./failures.ts";
+import type { KnownDrives } from "./known-drives.ts";
+import { type LinkLanes, LinkShare } from "./link-limit.ts";
+import { Occupant } from "./occupant.ts";
+import { pollOnce, type Reading, traitsOf } from "./poll.ts";
+import { ResetFlags } from "./reset-flags.ts";
+import type { Roster } from "./roster.ts";
+import { jittered, Recurring } from "./schedule.ts";
 
-/** A busy drive sometimes skips a command, so one miss means nothing. */
+/** A busy drive sometimes skips a command, so one miss takes nothing from it. */
+const MISSES_UNTIL_SILENT = 2;
 const MISSES_UNTIL_OFFLINE = 3;
 const LONGEST_PROBE_WAIT_MS = 30_000;
-const FIRST_ATTEST_RETRY_MS = 10_000;
+/** What three unanswered polls take. */
+const SILENCE_MS = 15_000;
+/** However fast a drive sends events, it is read no more often than this. */
+const EVENT_GAP_MS = { poll: 500, logs: 5000 };
+const GOODBYE_MS = 500;
 
-export interface MonitorContext {
-  clock: Clock;
-  logger: Logger;
-  reporter: Pick<Reporter, "present" | "absent" | "inventory" | "health" | "attestation">;
-  intervals: AgentConfig["intervals"];
-  attestOptions: AttestOptions;
-  openDrive(address: string, options: { clock: Clock }): Promise<Drive>;
+const RESET: Reason = { code: "reset", message: "the drive was reset, and has not been attested since" };
+const SILENT: Reason = { code: "unreachable", message: "the drive fell silent, and has not been attested since" };
+
+export interface Shared {
+  context: MonitorContext;
+  roster: Roster<Occupant>;
+  known: KnownDrives;
 }
 
-/** What is known of the drive that is online at an address. It is dropped whole when the drive goes. */
-interface Occupant {
-  name: string;
-  identity: UnsignedIdentity;
-  health?: Health | undefined;
-  smart?: DatedCounters | undefined;
-  smartTried?: boolean;
-  verdict?: Verdict["verdict"];
-}
-
-type JobName = "health" | "smart" | "attest";
-
-/** Watches one address. Monitors never wait for each other. */
-export class Monitor {
-  readonly #address: string;
-  readonly #context: MonitorContext;
-  readonly #schedule: Schedule<JobName>;
-  readonly #probeWait: Backoff;
-  readonly #attestRetry: Backoff;
-  readonly #failing = new Set<JobName>();
-  /** Slow work that waits for the drive to be identified. */
-  readonly #postponed = new Set<JobName>();
-  #drive: Drive | undefined;
-  #occupant: Occupant | undefined;
-  /** The address may now belong to another drive, so the next poll identifies it again. */
-  #inDoubt = true;
+/** Polls one address, and knows which drive is there. Its polls go between the commands of slow work. */
+export class Monitor implements Station {
+  readonly address: string;
+  readonly context: MonitorContext;
+  readonly known: KnownDrives;
+  readonly failures: Failures;
+  readonly events: DriveEvents;
+  readonly counters = { polls: 0, misses: 0, attestations: 0 };
+  readonly polling: Recurring;
+  occupant: Occupant | undefined;
+  /** When a poll was last answered, in milliseconds since 1970. */
+  polledAt: number | undefined;
+  readonly #roster: Roster<Occupant>;
+  readonly #link: LinkShare;
+  readonly #slowTurns = new Turns();
+  readonly #resets = new ResetFlags();
+  #open: { drive: Drive; quirks: MonitorContext["quirks"] } | undefined;
+  #slowWork: string | undefined;
+  /** The address may belong to another drive until as many identifications were `done` as were `asked` for. */
+  readonly #identifications = { asked: 1, done: 0 };
+  #afresh = true;
+  #afterPoll: (() => void)[] = [];
+  #traits: string | undefined;
   #misses = 0;
+  #silence: Deadline | undefined;
+  #probeWait: Backoff | undefined;
   #stopped = false;
 
-  constructor(address: string, context: MonitorContext) {
-    this.#address = address;
-    this.#context = context;
-    this.#probeWait = new Backoff(context.intervals.health, LONGEST_PROBE_WAIT_MS);
-    this.#attestRetry = new Backoff(FIRST_ATTEST_RETRY_MS, context.intervals.attest);
-    this.#schedule = new Schedule(context.clock, {
-      health: () => this.#poll(),
-      smart: () => this.#whenIdentified("smart", (drive, occupant) => this.#readSmart(drive, occupant)),
-      attest: () => this.#whenIdentified("attest", (drive, occupant) => this.#attest(drive, occupant)),
-    });
-    this.#schedule.runSoon("health");
+  constructor(address: string, lanes: LinkLanes, { context, roster, known }: Shared) {
+    this.address = address;
+    this.context = context;
+    this.known = known;
+    this.#roster = roster;
+    this.#link = new LinkShare(context.clock, lanes);
+    this.failures = new Failures(address, context.logger);
+    this.events = new DriveEvents(this.failures, (news) => this.#hear(news));
+    this.polling = new Recurring(context.clock, () => this.#link.poll(() => this.#poll()));
+    this.polling.within(0);
   }
 
-  async stop(): Promise<void> {
+  drive(): Drive | undefined {
+    return this.#open?.drive;
+  }
+
+  isIdentified(): boolean {
+    return this.#identifications.done === this.#identifications.asked;
+  }
+
+  slowly<T>(kind: string, work: () => Promise<T>): Promise<T> {
+    return this.#slowTurns.take(() =>
+      this.#link.work(kind, () => {
+        this.#slowWork = kind;
+        return work().finally(() => {
+          this.#slowWork = undefined;
+        });
+      }),
+    );
+  }
+
+  async identify(): Promise<void> {
+    this.#identifications.asked++;
+    this.polling.within(0);
+    if (!this.#stopped) await new Promise<void>((resolve) => this.#afterPoll.push(resolve));
+  }
+
+  doubt(reason: Reason, pollWithinMs = EVENT_GAP_MS.poll): void {
+    this.occupant?.attester.withdraw(reason);
+    this.#startAfresh();
+    this.polling.within(pollWithinMs);
+  }
+
+  /** With a reason, its drive is reported offline. */
+  async stop(reason?: Reason): Promise<void> {
+    const wasAnswering = this.occupant !== undefined && this.#misses === 0;
     this.#stopped = true;
-    this.#schedule.stop();
-    await this.#closeDrive();
+    this.polling.stop();
+    this.failures.silence();
+    this.#vacate(reason);
+    for (const resolve of this.#afterPoll.splice(0)) resolve();
+    if (wasAnswering) {
+      const cancel = this.context.clock.after(GOODBYE_MS, () => void this.#close());
+      await this.events.release(this.drive());
+      cancel();
+    }
+    await this.#close();
   }
 
   async #poll(): Promise<number> {
-    const { clock, intervals, openDrive } = this.#context;
-    const nextPoll = new Deadline(clock, intervals.health);
-    try {
-      this.#drive ??= await openDrive(this.#address, { clock });
-      const drive = this.#drive;
-      const health = await this.#readHealth(drive);
-      const occupant = this.#occupant && !this.#inDoubt ? this.#occupant : await this.#identify(drive);
-      this.#misses = 0;
-      this.#probeWait.reset();
-      occupant.health = health;
-      if (health) this.#failing.delete("health");
-      // The first message waits for the counters, which are read next.
-      if (occupant.smartTried) this.#reportHealth(occupant);
-      return intervals.health;
-    } catch (error) {
-      return await this.#miss(error, nextPoll);
-    } finally {
-      if (this.#stopped) await this.#closeDrive();
-    }
-  }
-
-  /** Never retried: the next poll is the retry. A refusal gives no reading, but shows that the drive is there. */
-  async #readHealth({ address, settings, ports }: Drive): Promise<Health | undefined> {
-    try {
-      return await readHealth(new Drive(address, { ...settings, retries: 0 }, ports));
-    } catch (error) {
-      if (!(error instanceof RefusedError)) throw error;
-      this.#noteFailure("health", error);
-      return undefined;
-    }
-  }
-
-  async #miss(error: unknown, nextPoll: Deadline): Promise<number> {
-    this.#noteFailure("health", error);
-    this.#inDoubt = true;
+    const { clock, intervals, random } = this.context;
+    const startedAt = clock.monotonic();
+    this.polling.begin();
+    if (this.#stopped) return intervals.health;
+    const waiting = this.#afterPoll.splice(0);
+    this.#silence ??= new Deadline(clock, (MISSES_UNTIL_OFFLINE - 1) * intervals.health + SILENCE_MS);
+    const cancel = this.occupant && clock.after(this.#silence.remainingMs, () => this.#overdue());
+    this.counters.polls++;
+    const wait = await this.#read().then(
+      () => this.context.intervals.health,
+      (error) => this.#miss(error),
+    );
+    cancel?.();
+    if (this.#stopped) await this.#close();
+    for (const resolve of waiting) resolve();
     // The wait for a reply counts towards the interval, so that a dead drive is known sooner.
-    if (++this.#misses < MISSES_UNTIL_OFFLINE) return nextPoll.remainingMs;
-    this.#vacate("unreachable", `the drive missed ${MISSES_UNTIL_OFFLINE} polls: ${messageOf(error)}`);
-    await this.#closeDrive();
+    // One that did answer gets a pause, so that slow polls cannot fill its link.
+    const [next, spent] = [jittered(wait, random), clock.monotonic() - startedAt];
+    return Math.max(next - spent, this.#misses > 0 ? 0 : next / 2);
+  }
+
+  async #read(): Promise<void> {
+    const drive = await this.#opened();
+    const reading = await pollOnce(drive).catch((error) => {
+      // A refusal gives no reading, but shows that a drive is there.
+      if (!(error instanceof RefusedError)) throw error;
+      this.failures.note("health", error);
+    });
+    if (reading) await this.#weigh(drive, reading);
+    if (!this.isIdentified()) await this.#identify(drive);
+    if (reading) this.failures.clear("health");
+    this.#misses = 0;
+    this.#silence = undefined;
+    this.#probeWait = undefined;
+    this.polledAt = this.context.clock.now();
+    this.occupant?.polled(reading?.health);
+  }
+
+  /** Looks for signs that this is no longer the drive, or the firmware, that was attested. */
+  async #weigh({ ports: { mi } }: Drive, { health, flags }: Reading): Promise<void> {
+    const traits = traitsOf(health);
+    const misnamed = this.occupant && this.#roster.isMisnamed(this.occupant);
+    // In band there are no flags, and asking costs no bus time.
+    if (!mi || misnamed || traits !== this.#traits) this.#identifications.asked++;
+    this.#traits = traits;
+    if (!mi || !this.#resets.showReset(flags)) return;
+    this.doubt(RESET, this.context.intervals.health);
+    await this.#resets.clear(mi, flags);
+  }
+
+  async #miss(error: unknown): Promise<number> {
+    const { health } = this.context.intervals;
+    this.failures.note("health", error);
+    this.counters.misses++;
+    this.occupant?.polled(undefined);
+    this.#startAfresh();
+    if (++this.#misses < MISSES_UNTIL_OFFLINE) {
+      if (this.#misses >= MISSES_UNTIL_SILENT) this.occupant?.attester.withdraw(SILENT);
+      return health;
+    }
+    const message = `the drive missed ${MISSES_UNTIL_OFFLINE} polls: ${messageOf(error)}`;
+    this.#vacate({ code: "unreachable", message });
+    // An operator's job may outlast a silence, and must see its own end.
+    if (this.#slowWork !== "remote") await this.#close();
+    this.#probeWait ??= new Backoff(health, LONGEST_PROBE_WAIT_MS);
     return this.#probeWait.next();
   }
 
-  async #identify(drive: Drive): Promise<Occupant> {
-    const { reporter, logger } = this.#context;
-    drive.forget();
+  /** Polls wait for the command in flight, so slow work can put off the third miss, or the first. */
+  #overdue(): void {
+    if (this.#misses === 0) this.doubt(SILENT, this.context.intervals.health);
+    else this.#vacate({ code: "unreachable", message: "the drive has stopped answering polls" });
+  }
+
+  #startAfresh(): void {
+    this.#afresh = true;
+    this.#identifications.asked++;
+  }
+
+  #hear(news: News): void {
+    if (news === "reset") this.doubt(RESET);
+    if (news === "logs") this.occupant?.logs.within(EVENT_GAP_MS.logs);
+    this.polling.within(EVENT_GAP_MS.poll);
+  }
+
+  async #identify(drive: Drive): Promise<void> {
+    const { asked } = this.#identifications;
+    if (this.#afresh) drive.forget();
     const inventory = await readInventory(drive);
-    if (this.#occupant?.identity.serial !== inventory.serial) {
-      this.#vacate("replaced", `another drive now answers at ${this.#address}`);
+    if (this.#stopped) return;
+    if (this.occupant?.inventory.serial !== inventory.serial) {
+      this.#vacate({ code: "replaced", message: `another drive now answers at ${this.address}` });
+    } else if (this.#roster.isMisnamed(this.occupant) && this.#slowWork !== "remote") {
+      this.#vacate({ code: "renamed", message: "its serial is unique again, and is now its name" });
     }
-    if (!this.#occupant || !isSame(this.#occupant.identity, inventory)) {
-      const name = this.#occupant?.name;
-      if (name !== undefined) {
-        reporter.attestation(name, unknownVerdict({ code: "changed", message: "the firmware or model changed" }));
-        reporter.inventory(name, inventory);
-      }
-      this.#occupant = { name: name ?? reporter.present(inventory), identity: inventory };
-      logger.info(inventory, "drive online");
-      this.#attestRetry.reset();
-      this.#postponed.add("smart").add("attest");
+    if (this.occupant) this.#roster.confirm(this.occupant);
+    else this.occupant = this.#welcome(inventory);
+    if (this.occupant.name === inventory.serial) this.#noteFirmware(inventory);
+    this.#identifications.done = asked;
+    this.occupant.identified(inventory, this.#afresh);
+    this.#afresh &&= !this.isIdentified();
+  }
+
+  #welcome(inventory: Inventory): Occupant {
+    const occupant = new Occupant(this.#roster.freeName(inventory), inventory, this);
+    const { name } = occupant;
+    if (name !== inventory.serial)
+      this.context.logger.warn({ ...inventory, name }, "the serial is empty or not unique");
+    this.context.logger.info(inventory, "drive online");
+    this.context.reporter.present(name, inventory);
+    this.#roster.join(occupant);
+    this.#link.forgive();
+    this.#afresh = true;
+    return occupant;
+  }
+
+  #noteFirmware({ serial, firmware }: Inventory): void {
+    const before = this.known.get(serial)?.firmware ?? firmware;
+    if (before !== firmware) this.context.reporter.firmwareChanged(serial, before, firmware);
+    this.known.note(serial, { firmware });
+  }
+
+  #vacate(reason: Reason | undefined): void {
+    const { occupant, context } = this;
+    if (!occupant) return;
+    this.occupant = undefined;
+    this.#roster.leave(occupant);
+    occupant.end(reason);
+    if (!reason) return;
+    context.reporter.absent(occupant.name, occupant.inventory, reason);
+    context.logger.warn({ address: this.address, drive: occupant.name, reason: reason.message }, "drive offline");
+  }
+
+  async #opened(): Promise<Drive> {
+    const { clock, quirks, openDrive } = this.context;
+    if (this.#open && !this.#slowWork && !isDeepStrictEqual(this.#open.quirks, quirks)) {
+      this.#startAfresh();
+      await this.#close();
     }
-    this.#inDoubt = false;
-    this.#schedule.runSoon(...this.#postponed);
-    this.#postponed.clear();
-    return this.#occupant;
+    this.#open ??= { drive: await openDrive(this.address, { clock, quirks }), quirks };
+    return this.#open.drive;
   }
 
-  #vacate(code: string, message: string): void {
-    if (!this.#occupant || this.#stopped) return;
-    const { name } = this.#occupant;
-    this.#occupant = undefined;
-    this.#context.reporter.absent(name, { code, message });
-    this.#context.logger.warn({ address: this.#address, drive: name, reason: message }, "drive offline");
+  async #close(): Promise<void> {
+    const drive = this.drive();
+    this.#open = undefined;
+    await drive?.close().catch((error) => this.failures.note("health", error));
   }
-
-  async #whenIdentified(job: JobName, work: (drive: Drive, occupant: Occupant) => Promise<number>): Promise<number> {
-    if (this.#drive && this.#occupant && !this.#inDoubt) return work(this.#drive, this.#occupant);
-    this.#postponed.add(job);
-    return Number.POSITIVE_INFINITY;
-  }
-
-  async #readSmart(drive: Drive, occupant: Occupant): Promise<number> {
-    const smartAt = new Date(this.#context.clock.now()).toISOString();
-    occupant.smart = undefined;
-    try {
-      // New firmware, or a swap between two polls, would otherwise show only at the next attestation.
-      this.#inDoubt = !isSame(occupant.identity, await readIdentity(drive));
-      if (!this.#inDoubt) occupant.smart = { ...(await readSmart(drive)), smartAt };
-      this.#failing.delete("smart");
-    } catch (error) {
-      this.#noteFailure("smart", error);
-    }
-    if (!occupant.smartTried) this.#reportHealth(occupant);
-    occupant.smartTried = true;
-    return this.#context.intervals.smart;
-  }
-
-  async #attest(drive: Drive, occupant: Occupant): Promise<number> {
-    const { reporter, logger, intervals, attestOptions } = this.#context;
-    let { verdict, evidence } = await attestDrive(drive, attestOptions).catch((error) => {
-      this.#noteFailure("attest", error);
-      return { verdict: unknownVerdict({ code: "agent-error", message: messageOf(error) }), evidence: undefined };
-    });
-    if (evidence && !(evidence.identity && isSame(occupant.identity, evidence.identity))) {
-      verdict = unknownVerdict({ code: "changed", message: "the drive that answered did not give the same identity" });
-      evidence = undefined;
-      this.#inDoubt = true;
-    }
-    if (this.#stopped) return intervals.attest;
-    reporter.attestation(occupant.name, verdict, evidence);
-    if (verdict.verdict !== occupant.verdict) {
-      const fields = {
-        address: this.#address,
-        drive: occupant.name,
-        verdict: verdict.verdict,
-        reasons: verdict.reasons,
-      };
-      logger[verdict.reasons.length > 0 ? "warn" : "info"](fields, "new verdict");
-    }
-    occupant.verdict = verdict.verdict;
-    if (verdict.verdict === "unknown") return this.#attestRetry.next();
-    this.#attestRetry.reset();
-    return intervals.attest;
-  }
-
-  #reportHealth({ name, health, smart }: Occupant): void {
-    if (health) this.#context.reporter.health(name, health, smart);
-  }
-
-  /** Logs the first of a run of failures. */
-  #noteFailure(job: JobName, error: unknown): void {
-    if (this.#failing.has(job) || this.#stopped) return;
-    this.#failing.add(job);
-    const known = error instanceof SidebandError ? error : undefined;
-    const fields = { address: this.#address, job, code: known?.code, reason: messageOf(error), hint: known?.hint };
-    this.#context.logger[known ? "warn" : "error"](fields, "a read failed");
-  }
-
-  async #closeDrive(): Promise<void> {
-    const drive = this.#drive;
-    this.#drive = undefined;
-    await drive?.close().catch((error) => this.#noteFailure("health", error));
-  }
-}
-
-function isSame(a: UnsignedIdentity, b: UnsignedIdentity): boolean {
-  return a.serial === b.serial && a.model === b.model && a.firmware === b.firmware;
 }

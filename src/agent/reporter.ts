@@ -1,67 +1,90 @@
 import type { Evidence } from "../attest/evidence.ts";
 import { encodeEvidence } from "../attest/formats/document.ts";
 import { type Reason, unknownVerdict, type Verdict } from "../attest/verdict.ts";
-import type { Health, SmartCounters } from "../drive/health.ts";
 import type { Inventory } from "../drive/inventory.ts";
-import { Connection } from "../fleet/connection.ts";
-import type { Dialer } from "../fleet/dialer.ts";
+import type { Connection } from "../fleet/connection.ts";
+import type { Emit } from "../fleet/events.ts";
 import type { Logger } from "../fleet/logger.ts";
+import type { HealthReport } from "../fleet/payloads.ts";
 import { encodeMessage, type Message, type Publication, topicOf } from "../fleet/topics.ts";
 import type { Clock } from "../wire/clock.ts";
 import { messageOf } from "../wire/errors.ts";
 
 const NOT_FOUND: Reason = { code: "unreachable", message: "the agent has not found this drive since it started" };
+export const NOT_ATTESTED: Reason = { code: "pending", message: "the drive has not been attested since it was found" };
 
-/** The counters are read less often than the rest, so they carry their own time. */
-export type DatedCounters = SmartCounters & { smartAt: string };
+export const MAX_DEPARTED = 4096;
+const RETAINED = ["attestation", "health", "inventory", "driveStatus"] as const;
 
-/** Turns what the agent learns into messages. `drive` is always a name that `present` gave. */
+export type Outlet = Pick<Connection, "update" | "retains" | "publish" | "withdraw">;
+
+/** Turns what the agent learns of drives into messages. `drive` is always a name in topics. */
 export class Reporter {
+  readonly emit: Emit;
   readonly #agent: string;
   readonly #clock: Clock;
   readonly #logger: Logger;
-  readonly #connection: Connection;
-  /** The names of the drives that are online. */
-  readonly #taken = new Set<string>();
+  readonly #connection: Outlet;
+  /** The names of offline drives, oldest first. */
+  readonly #departed = new Set<string>();
 
-  constructor(agent: string, dialer: Dialer, { clock, logger }: { clock: Clock; logger: Logger }) {
+  constructor(
+    agent: string,
+    connection: Outlet,
+    { clock, logger, emit }: { clock: Clock; logger: Logger; emit: Emit },
+  ) {
+    this.emit = emit;
     this.#agent = agent;
     this.#clock = clock;
     this.#logger = logger;
-    this.#connection = new Connection(dialer, {
-      clock,
-      logger,
-      clientId: `sideband-agent-${agent}`,
-      will: encodeMessage("agentStatus", { agent }, { state: "offline" }),
-      subscriptions: [topicOf("driveStatus", { agent })],
-      onMessage: (message, retained) => retained && this.#retireLeftover(message),
-    });
-    this.#connection.update(encodeMessage("agentStatus", { agent }, { state: "online" }));
+    this.#connection = connection;
   }
 
-  /** Returns the drive's name in topics: its serial, unless sharing that would let one verdict hide another. */
-  present(inventory: Inventory): string {
-    const { serial, address } = inventory;
-    let drive = serial;
-    while (drive === "" || this.#taken.has(drive)) drive += `@${address}`;
-    if (drive !== serial) this.#logger.warn({ address, serial, drive }, "the serial number is empty or not unique");
-    this.#taken.add(drive);
+  /** The connection must subscribe to these, and pass what it gets to `receive`. */
+  static subscriptions(agent: string): string[] {
+    return [topicOf("driveStatus", { agent })];
+  }
+
+  /** The broker may still hold an earlier run's verdict on a drive that was pulled or changed since. */
+  receive(message: Message, retained: boolean): void {
+    if (!retained || message.kind !== "driveStatus" || message.payload.state === "offline") return;
+    const { drive } = message.names;
+    if (this.#connection.retains(topicOf("attestation", this.#names(drive)))) return;
+    if (this.#connection.retains(topicOf("driveStatus", this.#names(drive)))) {
+      this.attestation(drive, unknownVerdict(NOT_ATTESTED));
+      return;
+    }
+    for (const publication of this.#absence(drive, NOT_FOUND)) {
+      this.#connection
+        .publish(publication)
+        .catch((error) => this.#logger.warn({ drive, reason: messageOf(error) }, "cannot withdraw an old verdict"));
+    }
+  }
+
+  present(drive: string, inventory: Inventory): void {
+    const { address, serial } = inventory;
+    this.#departed.delete(drive);
     this.inventory(drive, inventory);
     this.#connection.update(encodeMessage("driveStatus", this.#names(drive), { state: "online", at: this.#now() }));
-    return drive;
+    const message = `${drive} is online at ${address}`;
+    this.emit({ type: "presence", severity: "info", drive, message, state: "online", address, serial });
   }
 
-  absent(drive: string, reason: Reason): void {
-    this.#taken.delete(drive);
+  absent(drive: string, { address, serial }: Inventory, reason: Reason): void {
     for (const publication of this.#absence(drive, reason)) this.#connection.update(publication);
+    this.#departed.add(drive);
+    this.#forgetOldest();
+    const details = { state: "offline", address, serial, reason: reason.code };
+    const message = `${drive} is offline: ${reason.message}`;
+    this.emit({ type: "presence", severity: "warning", drive, message, ...details });
   }
 
   inventory(drive: string, inventory: Inventory): void {
     this.#connection.update(encodeMessage("inventory", this.#names(drive), { ...inventory, at: this.#now() }));
   }
 
-  health(drive: string, health: Health, smart: DatedCounters | undefined): void {
-    this.#connection.update(encodeMessage("health", this.#names(drive), { ...smart, ...health, at: this.#now() }));
+  health(drive: string, health: HealthReport): void {
+    this.#connection.update(encodeMessage("health", this.#names(drive), { ...health, at: this.#now() }));
   }
 
   attestation(drive: string, verdict: Verdict, evidence?: Evidence): void {
@@ -70,19 +93,25 @@ export class Reporter {
     if (evidence) this.#connection.update(encodeMessage("evidence", names, { ...encodeEvidence(evidence), at }));
   }
 
-  close(): Promise<void> {
-    return this.#connection.close();
+  /** `from` is missing for a drive's first verdict since it came online. */
+  verdictChanged(drive: string, from: Verdict | undefined, { verdict: to, reasons }: Verdict): void {
+    const severity = to === "untrusted" ? "alert" : to === "unknown" ? "warning" : "info";
+    const message = `${drive} is ${to}${reasons[0] ? `: ${reasons[0].message}` : ""}`;
+    const codes = [...new Set(reasons.map(({ code }) => code))];
+    this.emit({ type: "verdict", severity, drive, message, from: from?.verdict ?? null, to, reasons: codes });
   }
 
-  /** The broker still holds an earlier run's verdict on a drive that was pulled while the agent was down. */
-  #retireLeftover(message: Message): void {
-    if (message.kind !== "driveStatus" || message.payload.state === "offline") return;
-    const { drive } = message.names;
-    if (this.#connection.retains(topicOf("driveStatus", this.#names(drive)))) return;
-    for (const publication of this.#absence(drive, NOT_FOUND)) {
-      this.#connection
-        .publish(publication)
-        .catch((error) => this.#logger.warn({ drive, reason: messageOf(error) }, "cannot withdraw an old verdict"));
+  firmwareChanged(drive: string, from: string, to: string): void {
+    const message = `${drive} now runs firmware ${to}, after ${from}`;
+    this.emit({ type: "firmware", severity: "warning", drive, message, from, to });
+  }
+
+  /** A drive that gives a new serial each time must not fill the agent's memory, or the broker's. */
+  #forgetOldest(): void {
+    for (const drive of this.#departed) {
+      if (this.#departed.size <= MAX_DEPARTED) return;
+      this.#departed.delete(drive);
+      for (const kind of RETAINED) this.#connection.withdraw(topicOf(kind, this.#names(drive)));
     }
   }
 

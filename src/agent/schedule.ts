@@ -1,27 +1,42 @@
 import type { Clock } from "../wire/clock.ts";
 
-/** Resolves with the milliseconds until it should run again. Never rejects. */
-type Job = () => Promise<number>;
+/** From 0 up to 1, as `Math.random`. */
+export type Random = () => number;
 
-/** Runs one drive's jobs, one at a time. The first in the list goes ahead of the others, which go by due time. */
-export class Schedule<Name extends string> {
+export const NEVER = Number.POSITIVE_INFINITY;
+const JITTER = 0.1;
+
+/** Drives that start together drift apart. The wait is only ever shortened, so an interval stays an upper bound. */
+export function jittered(ms: number, random: Random): number {
+  return ms * (1 - JITTER * random());
+}
+
+/** A job that runs again and again, and never twice at once. It starts with the first `within`. */
+export class Recurring {
   readonly #clock: Clock;
-  readonly #jobs: Record<Name, Job>;
-  readonly #dueAt = new Map<Name, number>();
+  readonly #job: () => Promise<number>;
+  #dueAt = NEVER;
   #cancelTimer = () => {};
   #running = false;
   #stopped = false;
 
-  /** No job runs until `runSoon` has named it. */
-  constructor(clock: Clock, jobs: Record<Name, Job>) {
+  /** `job` resolves with the milliseconds until it should run again, and never rejects. */
+  constructor(clock: Clock, job: () => Promise<number>) {
     this.#clock = clock;
-    this.#jobs = jobs;
-    for (const name of Object.keys(jobs) as Name[]) this.#dueAt.set(name, Number.POSITIVE_INFINITY);
+    this.#job = job;
   }
 
-  runSoon(...names: Name[]): void {
-    for (const name of names) this.#dueAt.set(name, this.#clock.monotonic());
-    this.#plan();
+  /** Brings the next run forward, and never puts it off. During a run, it asks for another. */
+  within(ms: number): void {
+    this.#dueAt = Math.min(this.#dueAt, this.#clock.monotonic() + ms);
+    this.#cancelTimer();
+    if (this.#running || this.#stopped || this.#dueAt === NEVER) return;
+    this.#cancelTimer = this.#clock.after(this.#dueAt - this.#clock.monotonic(), () => void this.#run());
+  }
+
+  /** For a job that waited for its turn: the work that starts now answers every request made so far. */
+  begin(): void {
+    this.#dueAt = NEVER;
   }
 
   stop(): void {
@@ -29,26 +44,11 @@ export class Schedule<Name extends string> {
     this.#cancelTimer();
   }
 
-  #plan(): void {
-    if (this.#running || this.#stopped) return;
-    this.#cancelTimer();
-    const wait = Math.min(...this.#dueAt.values()) - this.#clock.monotonic();
-    this.#cancelTimer = this.#clock.after(wait, () => void this.#runNext());
-  }
-
-  async #runNext(): Promise<void> {
-    const now = this.#clock.monotonic();
-    const due = [...this.#dueAt].filter(([, at]) => at <= now);
-    const [first] = this.#dueAt.keys();
-    const [name] = due.find(([name]) => name === first) ?? due.sort((a, b) => a[1] - b[1])[0] ?? [];
-    if (name !== undefined) {
-      this.#running = true;
-      this.#dueAt.set(name, Number.POSITIVE_INFINITY);
-      const wait = await this.#jobs[name]();
-      // Counted from the end, so that a slow job cannot starve the rest. A `runSoon` meanwhile still holds.
-      this.#dueAt.set(name, Math.min(this.#dueAt.get(name) ?? 0, this.#clock.monotonic() + wait));
-      this.#running = false;
-    }
-    this.#plan();
+  async #run(): Promise<void> {
+    this.#running = true;
+    this.begin();
+    const wait = await this.#job();
+    this.#running = false;
+    this.within(wait);
   }
 }

@@ -1,4 +1,4 @@
-import { type MissingTemperature, pollSubsystemHealth } from "../mi/subsystem-health.ts";
+import { type MissingTemperature, pollSubsystemHealth, type SubsystemHealth } from "../mi/subsystem-health.ts";
 import { LogId } from "../nvme/commands.ts";
 import { type SmartLog, smartLogLayout } from "../nvme/pages/smart-log.ts";
 import { celsiusOf } from "../nvme/pages/units.ts";
@@ -52,7 +52,10 @@ const WARNINGS = [
 export async function readHealth(drive: Drive): Promise<Health> {
   const { mi } = drive.ports;
   if (!mi) return healthOf(await readSmartLog(drive));
-  const poll = await retryRead(drive.settings, () => pollSubsystemHealth(mi));
+  return healthOfPoll(await retryRead(drive.settings, () => pollSubsystemHealth(mi)));
+}
+
+export function healthOfPoll(poll: SubsystemHealth): Health {
   return {
     temperatureC: poll.temperatureC,
     temperatureMissing: poll.temperatureMissing,

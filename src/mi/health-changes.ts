@@ -30,6 +30,10 @@ export function changesClearedBy(mask: number): number {
   return (mask & 0x7) | ((mask & ALL_CHANGES_MASK & ~0x7) << 1);
 }
 
+export function maskToClear(flags: number): number {
+  return ((flags & 0x7) | ((flags >> 1) & ~0x7)) & ALL_CHANGES_MASK;
+}
+
 const HEALTH_CHANGE = { name: "health status change", id: ConfigurationId.healthStatusChange };
 
 /** It has no value to get: success says only that the drive knows it. */
