@@ -15,7 +15,7 @@ import tty
 N_MCTP = 28
 AF_MCTP = 45
 LOCAL_EID = 8
-RTM_SETLINK, RTM_NEWADDR, RTM_NEWROUTE = 19, 20, 24
+RTM_SETLINK, RTM_NEWADDR, RTM_NEWROUTE, RTM_DELROUTE = 19, 20, 24, 25
 NLM_F_REQUEST, NLM_F_ACK = 1, 4
 IFF_UP, IFLA_AF_SPEC, IFLA_MCTP_NET = 1, 26, 1
 NLA_F_NESTED = 0x8000
@@ -53,8 +53,13 @@ def attach_mctp(net, eids):
     rtnetlink(RTM_SETLINK, struct.pack("BxHiII", 0, 0, index, IFF_UP, IFF_UP) + network)
     rtnetlink(RTM_NEWADDR, struct.pack("BxxxI", AF_MCTP, index) + attribute(IFA_LOCAL, bytes([LOCAL_EID])))
     for eid in eids:
-        route = struct.pack("B6xBI", AF_MCTP, RTN_UNICAST, 0)
-        rtnetlink(RTM_NEWROUTE, route + attribute(RTA_DST, bytes([eid])) + attribute(RTA_OIF, struct.pack("I", index)))
+        route(RTM_NEWROUTE, eid, eid)
+
+
+def route(change, first, last):
+    link = attribute(RTA_OIF, struct.pack("I", socket.if_nametoindex("mctpserial0")))
+    header = struct.pack("BB5xBI", AF_MCTP, last - first, RTN_UNICAST, 0)
+    rtnetlink(change, header + attribute(RTA_DST, bytes([first])) + link)
 
 
 def set_up(request):
@@ -63,6 +68,7 @@ def set_up(request):
         subprocess.run(["/bin/mount", "-n", "-t", kind, kind, folder], check=True)
     os.symlink("/proc/self/fd", "/dev/fd")
     os.environ.update(PATH=request["path"], TMPDIR=SCRATCH, HOME=SCRATCH)
+    os.environ.update(DBUS_SYSTEM_BUS_ADDRESS=f"unix:path={SCRATCH}/bus")
     os.chdir(request["cwd"])
     if request["eids"]:
         attach_mctp(request["net"], request["eids"])
@@ -91,8 +97,9 @@ def answer(reply):
     print("\n@guest " + json.dumps(reply), flush=True)
 
 
-tty.setraw(sys.stdin)
-answer({})
-answer(set_up(json.loads(sys.stdin.readline())))
-for text in sys.stdin:
-    answer(run(json.loads(text)))
+if __name__ == "__main__":
+    tty.setraw(sys.stdin)
+    answer({})
+    answer(set_up(json.loads(sys.stdin.readline())))
+    for text in sys.stdin:
+        answer(run(json.loads(text)))

@@ -85,7 +85,10 @@ export async function startVm({ mctpPort, eids = [], net = 1 } = {}) {
   await ask({ cwd: process.cwd(), path, net, eids, devices: [QEMU_DRIVE.plain, QEMU_DRIVE.zoned] }, BOOT_MS);
 
   const node = (...args) => run([process.execPath, ...args].map(quote).join(" "));
-  return { run, node, sideband: (...args) => node(SIDEBAND, ...args), stop };
+  /** Adds (`NEW`) or deletes (`DEL`) a route over the serial line. */
+  const route = (change, first, last = first) =>
+    run(`cd ${quote(HERE)} && python3 -BSc 'from guest import *; route(RTM_${change}ROUTE, ${first}, ${last})'`);
+  return { run, node, route, sideband: (...args) => node(SIDEBAND, ...args), stop };
 }
 
 async function kernelImage() {
