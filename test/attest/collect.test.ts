@@ -160,6 +160,22 @@ describe("detours", () => {
     expect([tries(sent), tries(codesOf(evidence))]).toEqual([3, 1]);
   });
 
+  test.each([
+    [0, 5001],
+    [22, 9195],
+    [31, 60_000],
+  ])("CTExponent %i gives a reply %i ms", async (ctExponent, expected) => {
+    const drive = await newDrive({ ctExponent });
+    const waits = [];
+    async function exchange(request, { timeoutMs }) {
+      waits.push(timeoutMs);
+      return (await drive.mctp(concat(Uint8Array.of(5), request))).subarray(1);
+    }
+    const binding = { label: "drive", kind: "mctp", maxMessageLength: 4096, exchange };
+    await collectEvidence(binding, { nonce, clock: new FakeClock() });
+    expect(waits.at(-1)).toBe(expected);
+  });
+
   test("the third lost reply ends it", async () => {
     const sent = [];
     await expect(collect({ faults: [lostReply({ on: Code.CHALLENGE })] }, { sent })).rejects.toMatchObject({

@@ -22,6 +22,7 @@ import { Code, Version } from "../../src/spdm/messages/header.ts";
 import { importPublicKey } from "../../src/spdm/public-key.ts";
 import { SigningContext, signMessage, verifySignature } from "../../src/spdm/signature.ts";
 import { concat, fromHex, toHex } from "../../src/wire/bytes.ts";
+import { ca, extension, issue } from "../attest/pki.ts";
 import { recorded } from "../attest/recorded.ts";
 import { negotiatedIn } from "../spdm/replay.ts";
 import { describeShared } from "../support/shared.ts";
@@ -50,6 +51,7 @@ async function setUp(spdm = {}, vendor = undefined) {
   return {
     ...rig,
     responder,
+    seen,
     writes: () => seen.filter((code) => code === Code.SET_CERTIFICATE).length,
     run: (name, flags) => operate(rig, named(name), flags),
     attest: async (options) => (await rig.clock.run(attestDrive(rig.drive, { trust: rig.trust, ...options }))).verdict,
@@ -98,6 +100,33 @@ describe("signature algorithms", () => {
     const { signature, raw, holdsPlainly } = signed("ed448");
     expect(holdsPlainly).toBe(false);
     expect(ed448.verify(signature, data, raw, { context: Buffer.from(purpose) })).toBe(true);
+  });
+});
+
+describe("responders as they really are", () => {
+  test.each([
+    [Version.v10, { verdict: "authentic", warnings: [{ code: "little-endian-signature" }] }],
+    [Version.v11, { verdict: "authentic", warnings: [{ code: "little-endian-signature" }] }],
+    [Version.v12, { verdict: "untrusted", measurements: [] }],
+  ])("little-endian signatures pass only before 1.2 (version byte %i)", async (version, verdict) => {
+    const { attest } = await setUp({ versions: [version], littleEndianSignatures: true });
+    expect(await attest()).toMatchObject(verdict);
+  });
+
+  test("a chain without its root passes only under a stored one", async () => {
+    const { attest } = await setUp({ rootless: true });
+    expect((await attest()).verdict).toBe("authentic");
+    expect(codes(await attest({ trust: { anchors: [] } }))).toEqual(["no-trust-anchor"]);
+  });
+
+  test("a chain of over 64 KiB is read with the wide fields of 1.4", async () => {
+    const bulk = extension("1.2.3", false, Buffer.alloc(24_000));
+    const root = issue("root", undefined, { extensions: [ca(), bulk] });
+    const middle = issue("middle", root, { extensions: [ca(), bulk] });
+    const issueLeaf = async (publicKey) => issue("leaf", middle, { keys: { publicKey }, extensions: [bulk] }).der;
+    const vendor = { ...owner, rootDer: root.der, intermediateDer: middle.der, issueLeaf };
+    expect((await (await setUp({ largeChains: true }, vendor)).attest()).verdict).toBe("authentic");
+    expect((await (await setUp({}, vendor)).attest()).verdict).toBe("unknown");
   });
 });
 
@@ -235,7 +264,12 @@ describe("taking ownership", () => {
   });
 
   const on = { on: Code.SET_CERTIFICATE };
-  describe.each(["storage", "mctp"])("by way of %s", (via) => {
+  describe.each([
+    ["storage", undefined],
+    ["mctp", undefined],
+    ["storage", true],
+    ["mctp", true],
+  ])("by way of %s (secure: %s)", (via, secure) => {
     test.each([
       ["a lost reply", () => lostReply(on), "outcome-unknown"],
       ["a reply that is never ready", () => notReady({ ...on, exponent: 30 }), "outcome-unknown"],
@@ -244,9 +278,42 @@ describe("taking ownership", () => {
     ])("the chain is sent once after %s", async (_, fault, code) => {
       const { run, writes } = await setUp({ faults: [fault()] });
       const chain = file(await certify(await run("csr")));
-      await expect(run("set-certificate", { slot: "1", chain, via })).rejects.toMatchObject({ code });
+      await expect(run("set-certificate", { slot: "1", chain, via, secure })).rejects.toMatchObject({ code });
       expect(writes()).toBe(1);
     });
+  });
+
+  test("--secure keeps the chain off the bus, and ends its channel", async () => {
+    const { run, attest, sim, seen } = await setUp();
+    const certificates = await certify(await run("csr"));
+    const sent = [];
+    sim.addFault((drive) => (request, reply) => sent.push(request) && drive(request, reply));
+    const isReadable = () => Buffer.from(concat(...sent)).includes(certificates[0]);
+    await run("set-certificate", { slot: "1", chain: file(certificates), secure: true });
+    expect([isReadable(), seen.at(-1)]).toEqual([false, Code.END_SESSION]);
+    expect((await attest(owned(1))).verdict).toBe("authentic");
+    await run("set-certificate", { slot: "1", chain: file(certificates) });
+    expect(isReadable()).toBe(true);
+  });
+
+  test.each([
+    ["spdm-no-secure-channel", { secure: false }, { secure: true }],
+    ["spdm-no-secure-channel", { slots: [] }, { secure: true }],
+    ["bad-argument", {}, { secure: true, requesterKey: Uint8Array.of(1) }],
+    ["bad-argument", {}, { bigEndianSequence: true }],
+  ])("the clear never stands in for a secure channel: %s (%#)", async (code, spdm, flags) => {
+    const { run, writes } = await setUp(spdm);
+    const chain = file(await certify(await run("csr")));
+    await expect(run("set-certificate", { slot: "1", chain, ...flags })).rejects.toMatchObject({ code });
+    expect(writes()).toBe(0);
+  });
+
+  test("--big-endian-sequence reaches the channel", async () => {
+    const secure = { sequenceOrder: "big-endian", securedVersions: [Version.v11] };
+    const { run } = await setUp({ secure, dataTransferSize: 512 });
+    const flags = { slot: "1", chain: file(await certify(await run("csr"))), secure: true };
+    await expect(run("set-certificate", flags)).rejects.toMatchObject({ code: "outcome-unknown" });
+    expect((await run("set-certificate", { ...flags, bigEndianSequence: true })).json().activation).toBe("done");
   });
 });
 

@@ -1,16 +1,21 @@
 import { randomBytes } from "node:crypto";
 import { MAX_CHAIN_CERTIFICATES } from "../../attest/evidence.ts";
+import { leafKeyOf, preludeOf } from "../../attest/secure.ts";
 import { type Certificate, parseCertificate } from "../../attest/x509/certificate.ts";
 import { splitDer } from "../../attest/x509/der.ts";
 import { digest } from "../../spdm/algorithms.ts";
 import type { Exchange } from "../../spdm/binding.ts";
 import { Capability, hasCapability } from "../../spdm/messages/capabilities.ts";
 import { decodeChain } from "../../spdm/messages/certificate.ts";
-import { CertificateModel, type SlotDigest } from "../../spdm/messages/digests.ts";
+import { CertificateModel, KeyUsage, type SlotDigest } from "../../spdm/messages/digests.ts";
 import { versionName } from "../../spdm/messages/header.ts";
 import { getChain, getDigests } from "../../spdm/requester/certificates.ts";
 import type { Connection, Link } from "../../spdm/requester/link.ts";
 import { getCapabilities, getVersion, negotiateAlgorithms } from "../../spdm/requester/negotiate.ts";
+import type { SecureChannel } from "../../spdm/secure/channel.ts";
+import { noSecureChannel } from "../../spdm/secure/errors.ts";
+import { requireSecureCapable, type SecureOptions, secureOffer } from "../../spdm/secure/offer.ts";
+import { openSecureChannel } from "../../spdm/secure/open.ts";
 import { equalBytes } from "../../wire/bytes.ts";
 import { MalformedError, RefusedError } from "../../wire/errors.ts";
 import { type Drive, retryRead } from "../drive.ts";
@@ -28,6 +33,8 @@ export interface Need {
   capability: number;
   since: number;
   what: string;
+  /** Negotiates what a secure channel takes, too. */
+  secure?: SecureOptions | undefined;
 }
 
 /** Runs a conversation that changes nothing. After a lost reply, it starts again. */
@@ -46,12 +53,14 @@ export async function converse<T>(
 
 /** As `converse`, after negotiating with a drive that has what is needed. */
 export function withPeer<T>(drive: Drive, via: Via, need: Need, talk: (peer: Peer) => Promise<T>): Promise<T> {
-  return converse(drive, via, async (link, exchanges) => {
+  return converse(drive, via, async (plain, exchanges) => {
+    const link = { ...plain, secure: need.secure && secureOffer(plain.binding, need.secure) };
     const capable = await getCapabilities(link, await getVersion(link));
     if (capable.version < need.since || !hasCapability(capable.responder.flags, need.capability)) {
       const message = `${drive.address} does not offer ${need.what} at SPDM ${versionName(capable.version)}`;
       throw new RefusedError("spdm-unsupported", message, { hint: "`sideband spdm info` shows what it offers." });
     }
+    if (need.secure) requireSecureCapable(link, capable);
     return talk({ link, exchanges, connection: await negotiateAlgorithms(link, capable) });
   });
 }
@@ -74,6 +83,16 @@ export async function filledSlot(peer: Peer, wanted: number): Promise<SlotDigest
   throw new RefusedError("spdm-empty-slot", `${peer.link.binding.label} has no certificate in slot ${wanted}`, {
     hint: others ? `Try slot ${others}.` : "No slot holds one.",
   });
+}
+
+/** To the key of the lowest slot that allows it, whoever vouches for that key. */
+export async function openChannel(peer: Peer, slots: SlotDigest[], options: SecureOptions): Promise<SecureChannel> {
+  const { link, connection, exchanges } = peer;
+  const entry = slots.find(({ key }) => key === undefined || key.usage & KeyUsage.keyExchange);
+  if (!entry) throw noSecureChannel(link.binding.label, "no slot holds a certificate for key exchange");
+  const chain = await getChain(link, connection, entry.slot);
+  const holder = { ...preludeOf(exchanges, chain), slot: entry.slot, key: leafKeyOf(chain, connection.hash) };
+  return openSecureChannel(link, connection, holder, options);
 }
 
 /** A slot's certificates, leaf last. They are what DIGESTS named, and nothing more is checked. */

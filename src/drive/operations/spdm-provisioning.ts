@@ -13,13 +13,14 @@ import { ErrorCode } from "../../spdm/messages/error.ts";
 import { Version } from "../../spdm/messages/header.ts";
 import type { KeyChoice, SetCertificate } from "../../spdm/messages/ownership.ts";
 import { getCsr, setCertificate } from "../../spdm/requester/ownership.ts";
+import type { SecureOptions } from "../../spdm/secure/offer.ts";
 import { concat } from "../../wire/bytes.ts";
 import { asInput, InputError, isLostReply, RefusedError, SidebandError } from "../../wire/errors.ts";
 import type { Drive } from "../drive.ts";
 import type { OperationContext } from "../operation.ts";
 import { OutcomeUnknownError } from "../perform.ts";
 import type { Via } from "../spdm.ts";
-import { filledSlots, offers, type Peer, readCertificates, withPeer } from "./spdm-connect.ts";
+import { filledSlots, offers, openChannel, type Peer, readCertificates, withPeer } from "./spdm-connect.ts";
 
 const WANTS_SECURE_CHANNEL: readonly number[] = [ErrorCode.SessionRequired, ErrorCode.UnexpectedRequest];
 
@@ -43,20 +44,26 @@ export function readSigningRequest(drive: Drive, { via, keyPair, trackingTag }: 
 
 export async function installChain(
   drive: Drive,
-  { via, keyPair, slot, chain }: Target & { slot: number; chain: Uint8Array },
+  {
+    via,
+    keyPair,
+    slot,
+    chain,
+    secure,
+  }: Target & { slot: number; chain: Uint8Array; secure: SecureOptions | undefined },
   { change, progress }: OperationContext,
 ) {
   const { root, end, certificates } = readOwnerChain(chain, new Date(drive.settings.clock.now()));
   progress({ step: "Checking the drive's key" });
-  const need = { capability: Capability.setCertificate, since: Version.v12, what: "SET_CERTIFICATE" };
-  const { peer, choice } = await withPeer(drive, via, need, async (peer) => {
+  const need = { capability: Capability.setCertificate, since: Version.v12, what: "SET_CERTIFICATE", secure };
+  const { peer, slots, choice } = await withPeer(drive, via, need, async (peer) => {
     const slots = await filledSlots(peer);
     // A slot that is in use keeps its key.
     const own = slots.filter((entry) => entry.slot === slot);
     const candidates = own.length > 0 && keyPair === undefined ? own : slots;
     const choice = chooseKey(peer, candidates, keyPair);
     await requireDriveKey(peer, candidates, choice, end);
-    return { peer, choice };
+    return { peer, slots, choice };
   });
 
   const container = encodeChain({ rootHash: digest(peer.connection.hash, root.der), certificates });
@@ -64,8 +71,14 @@ export async function installChain(
     throw badChain(`it has ${container.length} bytes, and the drive takes ${MAX_SMALL_CHAIN_SIZE}`);
   }
   progress({ step: "Writing the chain" });
-  const activation = await change(() => send(peer, { ...choice, slot, chain: container }));
-  return { slot, activation, root: root.subject.text, keyDigest: end.keyDigest };
+  const channel = secure && (await openChannel(peer, slots, secure));
+  try {
+    const way = { ...peer, link: channel?.link ?? peer.link };
+    const activation = await change(() => send(way, { ...choice, slot, chain: container }));
+    return { slot, activation, root: root.subject.text, keyDigest: end.keyDigest };
+  } finally {
+    await channel?.end();
+  }
 }
 
 async function send({ link, connection }: Peer, request: SetCertificate): Promise<"done" | "awaits-reset"> {
@@ -75,9 +88,10 @@ async function send({ link, connection }: Peer, request: SetCertificate): Promis
     if (!(cause instanceof SidebandError) || cause.code === "spdm-too-large") throw cause;
     // Only an ERROR says that nothing was written. A failed Security Receive, for one, comes after the request.
     if (!(cause instanceof SpdmResponseError)) throw isLostReply(cause) ? cause : new OutcomeUnknownError(cause);
-    const hint = WANTS_SECURE_CHANNEL.includes(cause.errorCode)
-      ? "The drive may take this slot only in a secure channel or at the factory. This command opens no secure channel."
-      : "It was not sent again. `sideband spdm certificate` shows what the slot holds now.";
+    const hint =
+      !link.secure && WANTS_SECURE_CHANNEL.includes(cause.errorCode)
+        ? "The drive may take this slot only in a secure channel: try --secure."
+        : "It was not sent again. `sideband spdm certificate` shows what the slot holds now.";
     throw new RefusedError("certificate-refused", cause.message, { cause, hint });
   }
 }

@@ -3,6 +3,7 @@ import { concat } from "../../wire/bytes.ts";
 import { table } from "../../wire/table.ts";
 import { defineOperation, type Operation, type Report, readOnly } from "../operation.ts";
 import { choice, fileContent, integer, optional, withDefault } from "../parameters.ts";
+import { secureOptionsOf, secureParameters } from "../secure-options.ts";
 import { VIAS } from "../spdm.ts";
 
 // These two bring in the certificate and post-quantum libraries.
@@ -161,14 +162,17 @@ const setCertificate = defineOperation({
     slot,
     chain: fileContent({ help: "every certificate from the root to the drive's, as PEM or DER" }, MAX_CHAIN_FILE_BYTES),
     keyPair,
+    ...secureParameters("send the chain"),
   },
   view: {},
   access: () => "admin",
+  precondition: (_, args) => secureOptionsOf(args),
   danger: (args) =>
     args.slot === 0
       ? "replace the vendor's certificate chain in slot 0"
       : `replace any certificate chain in slot ${args.slot}`,
-  run: async (drive, args, context) => (await provisioning()).installChain(drive, args, context),
+  run: async (drive, args, context) =>
+    (await provisioning()).installChain(drive, { ...args, secure: await secureOptionsOf(args) }, context),
   present: (result) => ({
     json: () => result,
     text: () =>

@@ -14,6 +14,6 @@ export class SecureChannelError extends SidebandError {
 
 export function noSecureChannel(device: string, why: string): SecureChannelError {
   return new SecureChannelError("spdm-no-secure-channel", device, `no secure channel: ${why}`, {
-    hint: "Without --secure the measurements are still signed, but anyone on the bus can read them.",
+    hint: "Without --secure, anyone on the bus can read the messages. Measurements are signed either way.",
   });
 }
