@@ -6,14 +6,22 @@ import type { Dialer } from "./dialer.ts";
 import { LatestMessages } from "./latest-messages.ts";
 import type { Logger } from "./logger.ts";
 import type { Outbox } from "./outbox.ts";
+import { SKIPPED_TOPIC } from "./packet-gate.ts";
 import { Session } from "./session.ts";
+import { isShared, matchesFilter, type Subscription } from "./subscription.ts";
 import { decodeMessage, type Message, type Publication } from "./topics.ts";
 
 const FIRST_RETRY_MS = 250;
 const LONGEST_RETRY_MS = 15_000;
 /** A connection that ends sooner does not reset the back-off: two clients with one id evict each other. */
 const STEADY_MS = 5000;
+const RETRY_REFUSED_MS = 30_000;
+const DRAIN_MS = 1500;
 const GOODBYE_MS = 3000;
+/** The largest payload that is decoded, with room for its topic. */
+const MAX_PACKET_BYTES = 4 * 1024 * 1024 + 0x10000;
+const MAX_WAITING_PUBLISHES = 1024;
+const MAX_REMEMBERED_WARNINGS = 64;
 /** "Unacceptable protocol version" in MQTT 3.1.1, and "unsupported" in MQTT 5. */
 const WRONG_VERSION_CODES = ["1", "132"];
 
@@ -21,51 +29,58 @@ export interface ConnectionOptions {
   clock: Clock;
   logger: Logger;
   clientId: string;
+  /** From 0 up to 1. It spreads a fleet's return to a restarted broker. */
+  random?: () => number;
   /** What the broker publishes if we vanish, and we publish if we leave. */
   will?: Publication;
   /** Emptied whenever there is a broker. Its owner closes it. */
   outbox?: Outbox | undefined;
-  /** Called on each connect. */
+  /** Larger incoming messages are skipped, and never held in memory. */
+  maxPacketBytes?: number;
+  /** Subscribed again on each connect. A string is a filter. */
+  subscriptions?: (string | Subscription)[];
+  /** Called on each connect, once the broker has answered the subscriptions. */
   onConnect?(): void;
-  /** Topic filters, subscribed again on each connect. */
-  subscriptions?: string[];
   /** Gets the messages that fit their topic's schema. `retained` marks those that the broker had stored. */
   onMessage?(message: Message, retained: boolean): void;
 }
 
 /** A link to the broker that starts without one and reconnects for ever. */
 export class Connection {
-  #dialer: Dialer;
   readonly #options: ConnectionOptions;
+  readonly #subscriptions: Subscription[];
   readonly #state = new LatestMessages();
   readonly #backoff = new Backoff(FIRST_RETRY_MS, LONGEST_RETRY_MS);
+  readonly #warned = new Set<string>();
+  #dialer: Dialer;
   #session: Session | undefined;
   #connected = false;
-  #closed = false;
+  #closing: Promise<void> | undefined;
   #cancelRetry = () => {};
-  #lastWarning = "";
+  #cancelResend: (() => void) | undefined;
 
   constructor(dialer: Dialer, options: ConnectionOptions) {
     this.#dialer = dialer;
     this.#options = options;
-    const { host, tls } = parseBrokerUrl(dialer.url);
-    if (!tls && !isLoopback(host)) this.#warn("the connection to the broker is plain text", "use an mqtts:// url");
-    void this.#connect(5);
+    this.#subscriptions = (options.subscriptions ?? []).map((filter) =>
+      typeof filter === "string" ? { filter } : filter,
+    );
+    this.#start();
   }
 
   get connected(): boolean {
     return this.#connected;
   }
 
-  /** Reconnects with other credentials, or to another broker. */
+  /** Reconnects at once if the broker or the credentials differ. The old session leaves its will. */
   redial(dialer: Dialer): void {
+    if (this.#closing || (dialer.fingerprint !== undefined && dialer.fingerprint === this.#dialer.fingerprint)) return;
     this.#dialer = dialer;
     this.#session?.abort(new Error("the settings changed"));
-  }
-
-  /** Has the broker forget a retained topic. */
-  withdraw(topic: string): void {
-    this.#state.set({ topic, payload: "", qos: 1, retain: true });
+    this.#suspend();
+    this.#backoff.reset();
+    this.#warned.clear();
+    this.#start();
   }
 
   /** Sends it when there is a broker, unless a newer one replaces it. If retained, again on every connect. */
@@ -73,81 +88,151 @@ export class Connection {
     this.#state.set(publication);
   }
 
+  /** Has the broker forget a retained topic, now or when it is next there. */
+  withdraw(topic: string): void {
+    this.#state.set({ topic, payload: "", qos: 1, retain: true });
+  }
+
   retains(topic: string): boolean {
     return this.#state.has(topic);
   }
 
-  /** Sends once. Rejects unless the broker acknowledges it in time; nothing is queued. */
+  /** Sends once. Rejects unless the broker acknowledges it in time; nothing is kept for a later connection. */
   async publish(publication: Publication): Promise<void> {
     if (!this.#connected || !this.#session) {
       throw new TransportError("unreachable", `${this.#dialer.url}: not connected to the broker`);
     }
+    if (this.#session.backlog >= MAX_WAITING_PUBLISHES) {
+      throw new TransportError("unreachable", `${this.#dialer.url}: too many messages wait for the broker`);
+    }
     await this.#session.publish(publication);
   }
 
-  async close(): Promise<void> {
-    const { clock, will } = this.#options;
+  /** Gives what waits a moment to leave, then publishes the will's message. */
+  close(): Promise<void> {
+    this.#closing ??= this.#leave();
+    return this.#closing;
+  }
+
+  async #leave(): Promise<void> {
+    const { clock, will, outbox } = this.#options;
     const session = this.#session;
-    this.#closed = true;
-    this.#cancelRetry();
-    this.#state.detach();
-    this.#options.outbox?.detach();
-    if (!session) return;
-    const abort = () => session.abort(new Error("closed"));
-    if (!this.#connected) return abort();
-    this.#connected = false;
-    const cancel = clock.after(GOODBYE_MS, abort);
+    const abort = () => session?.abort(new Error("closed"));
+    if (!session || !this.#connected) {
+      this.#suspend();
+      return abort();
+    }
+    const cancelAbort = clock.after(GOODBYE_MS, abort);
+    await new Promise<void>((resolve) => {
+      const cancel = clock.after(DRAIN_MS, resolve);
+      void Promise.all([this.#state.idle(), outbox?.idle()]).then(cancel).then(resolve);
+    });
+    this.#suspend();
     if (will) await session.publish(will).catch(abort);
     await session.close();
-    cancel();
+    cancelAbort();
+  }
+
+  #start(): void {
+    const { host, tls } = parseBrokerUrl(this.#dialer.url);
+    if (!tls && !isLoopback(host)) this.#warn("the connection to the broker is plain text", "use an mqtts:// url");
+    void this.#connect(5);
   }
 
   async #connect(protocolVersion: 4 | 5): Promise<void> {
-    const { clock, clientId, will } = this.#options;
-    const onMessage = this.#receive.bind(this);
-    const session = new Session(this.#dialer, { clock, clientId, protocolVersion, will, onMessage });
+    const { clock, clientId, will, maxPacketBytes = MAX_PACKET_BYTES, random = Math.random } = this.#options;
+    const onMessage = (topic: string, payload: Uint8Array, retained: boolean) =>
+      this.#guard(() => this.#receive(topic, payload, retained));
+    const session = new Session(this.#dialer, { clock, clientId, protocolVersion, will, maxPacketBytes, onMessage });
     this.#session = session;
     const accepted = await session.accepted;
     const since = clock.monotonic();
-    if (accepted && !this.#closed) this.#resume(session, protocolVersion);
+    if (accepted && !this.#closing && this.#session === session) void this.#resume(session, protocolVersion);
 
     const reason = await session.ended;
-    this.#connected = false;
-    this.#state.detach();
-    this.#options.outbox?.detach();
-    if (this.#closed) return;
+    if (this.#session !== session) return;
+    this.#suspend();
+    if (this.#closing) return;
     if (protocolVersion === 5 && WRONG_VERSION_CODES.includes(errnoOf(reason) ?? "")) return this.#connect(4);
     if (clock.monotonic() - since >= STEADY_MS) this.#backoff.reset();
+    if (accepted) this.#warned.clear();
     this.#warn(accepted ? "lost the broker; reconnecting" : "cannot connect to the broker; retrying", reason);
-    this.#cancelRetry = clock.after(this.#backoff.next(), () => void this.#connect(5));
+    this.#cancelRetry = clock.after(this.#backoff.next() * (1 - random() / 2), () => void this.#connect(5));
   }
 
-  #resume(session: Session, protocolVersion: number): void {
-    const { logger, subscriptions = [] } = this.#options;
+  async #resume(session: Session, protocolVersion: number): Promise<void> {
+    const { logger, outbox } = this.#options;
     this.#connected = true;
-    this.#lastWarning = "";
+    this.#warned.clear();
     logger.info({ broker: this.#dialer.url, protocolVersion }, "connected to the broker");
-    // Any other failure ends the session, and is reported then.
-    const reportRefusal = (what: string) => (error: unknown) => {
-      if (error instanceof RefusedError) this.#warn(`the broker refuses ${what}`, error.cause);
-    };
-    for (const filter of subscriptions) session.subscribe(filter).catch(reportRefusal(`a subscription to ${filter}`));
-    this.#state.attach((publication) => session.publish(publication).catch(reportRefusal("our messages")));
-    this.#options.outbox?.attach((publication) => session.publish(publication));
-    this.#options.onConnect?.();
+    if (protocolVersion < 5 && this.#subscriptions.some(({ filter }) => isShared(filter))) {
+      this.#warn("shared subscriptions may get no messages", "the broker lacks MQTT 5");
+    }
+    const subscribed = this.#subscriptions.map((subscription) =>
+      session
+        .subscribe(subscription)
+        .catch((error) => this.#refused(`a subscription to ${subscription.filter}`, error)),
+    );
+    this.#state.attach((publication) => this.#sendState(session, publication));
+    outbox?.attach((publication) => session.publish(publication));
+    await Promise.all(subscribed);
+    if (session.open && !this.#closing) this.#guard(() => this.#options.onConnect?.());
+  }
+
+  #suspend(): void {
+    this.#connected = false;
+    this.#cancelRetry();
+    this.#cancelResend?.();
+    this.#cancelResend = undefined;
+    this.#state.detach();
+    this.#options.outbox?.detach();
+  }
+
+  async #sendState(session: Session, publication: Publication): Promise<boolean> {
+    try {
+      await session.publish(publication);
+      return true;
+    } catch (error) {
+      if (!this.#refused("our messages", error) || !this.#connected) return false;
+      this.#cancelResend ??= this.#options.clock.after(RETRY_REFUSED_MS, () => {
+        this.#cancelResend = undefined;
+        this.#state.retryRefused();
+      });
+      return false;
+    }
+  }
+
+  /** Any other failure ends the session, and is reported then. */
+  #refused(what: string, error: unknown): boolean {
+    if (error instanceof RefusedError) this.#warn(`the broker refuses ${what}`, error.cause);
+    return error instanceof RefusedError;
   }
 
   #receive(topic: string, payload: Uint8Array, retained: boolean): void {
-    const message = decodeMessage(topic, payload);
-    if (message) this.#options.onMessage?.(message, retained);
-    else if (payload.length > 0) this.#warn("ignored a message", "it does not fit its topic's schema");
+    const raw = this.#subscriptions.find(({ filter, onRaw }) => onRaw && matchesFilter(filter, topic));
+    if (topic === SKIPPED_TOPIC) this.#warn("ignored a message", "it is too large");
+    else if (raw) raw.onRaw?.(topic, payload, retained);
+    else if (payload.length > 0) {
+      const message = decodeMessage(topic, payload);
+      if (message) this.#options.onMessage?.(message, retained);
+      else this.#warn("ignored a message", "it does not fit its topic's schema");
+    }
   }
 
-  /** Says a thing once, however often it repeats. */
+  /** Anyone who can publish chooses what a handler sees, so its failure must not end the process. */
+  #guard(handler: () => void): void {
+    try {
+      handler();
+    } catch (error) {
+      this.#warn("failed to handle what the broker sent", error);
+    }
+  }
+
+  /** Says a thing once for each connection or outage, however often it repeats. */
   #warn(message: string, cause: unknown): void {
     const reason = messageOf(cause) || errnoOf(cause);
-    if (this.#lastWarning === `${message}${reason}`) return;
-    this.#lastWarning = `${message}${reason}`;
+    if (this.#warned.has(`${message}${reason}`) || this.#warned.size >= MAX_REMEMBERED_WARNINGS) return;
+    this.#warned.add(`${message}${reason}`);
     this.#options.logger.warn({ broker: this.#dialer.url, reason }, message);
   }
 }

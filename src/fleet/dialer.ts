@@ -1,4 +1,6 @@
+import { createHash } from "node:crypto";
 import { connect, isIP, type Socket } from "node:net";
+import type { SecureContextOptions } from "node:tls";
 import { InputError, messageOf } from "../wire/errors.ts";
 import { readTextFile } from "../wire/files.ts";
 import { parseBrokerUrl } from "./broker-address.ts";
@@ -12,6 +14,8 @@ export interface Dialer {
   url: string;
   username?: string | undefined;
   password?: string | undefined;
+  /** Equal for two dialers that would do the same. */
+  fingerprint?: string;
   dial(): Socket;
 }
 
@@ -20,17 +24,23 @@ export async function loadDialer(settings: MqttSettings): Promise<Dialer> {
   const { url, username, passwordFile } = settings;
   const { host, port, tls } = parseBrokerUrl(url);
   const password = passwordFile && readTextFile(passwordFile, MAX_PASSWORD_BYTES).replace(/\n+$/, "");
-  const dial = tls ? await tlsDial(host, port, settings) : () => connect({ host, port });
-  return { url, username, password, dial: () => dial().setNoDelay(true) };
+  const files = {
+    ca: readPem(settings.ca, "CERTIFICATE"),
+    cert: readPem(settings.cert, "CERTIFICATE"),
+    key: readPem(settings.key, "PRIVATE KEY"),
+  };
+  const dial = tls ? await tlsDial(host, port, files, settings) : () => connect({ host, port });
+  const fingerprint = createHash("sha256").update(JSON.stringify({ url, username, password, files })).digest("hex");
+  return { url, username, password, fingerprint, dial: () => dial().setNoDelay(true) };
 }
 
-async function tlsDial(host: string, port: number, { ca, cert, key }: MqttSettings): Promise<() => Socket> {
+async function tlsDial(
+  host: string,
+  port: number,
+  files: SecureContextOptions,
+  { cert, key }: MqttSettings,
+): Promise<() => Socket> {
   const tls = await import("node:tls");
-  const files = {
-    ca: readPem(ca, "CERTIFICATE"),
-    cert: readPem(cert, "CERTIFICATE"),
-    key: readPem(key, "PRIVATE KEY"),
-  };
   try {
     const secureContext = tls.createSecureContext(files);
     const servername = isIP(host) ? undefined : host;

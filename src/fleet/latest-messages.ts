@@ -1,20 +1,23 @@
 import type { Publication } from "./topics.ts";
 
-/** Below the 20 messages in flight that Mosquitto allows a client by default. */
+/** The rest stay here, where a newer message can still replace them. */
 const MAX_IN_FLIGHT = 16;
 
-/** Settles when the broker has answered or the connection is gone. Never rejects. */
-type Send = (publication: Publication) => Promise<void>;
+/** Resolves with whether the broker took it. Never rejects. */
+type Send = (publication: Publication) => Promise<boolean>;
 
 /** The latest message of each topic. An outage or a slow broker costs one message a topic, not a queue. */
 export class LatestMessages {
   readonly #latest = new Map<string, Publication>();
+  readonly #refused = new Set<string>();
   #unsent = new Set<string>();
-  #link: { send: Send; inFlight: number } | undefined;
+  #link: { send: Send; inFlight: Set<Promise<void>> } | undefined;
 
+  /** An empty retained message withdraws its topic, and is forgotten once the broker has it. */
   set(publication: Publication): void {
     this.#latest.set(publication.topic, publication);
     this.#unsent.add(publication.topic);
+    this.#refused.delete(publication.topic);
     this.#flush();
   }
 
@@ -24,8 +27,9 @@ export class LatestMessages {
 
   /** Sends everything again: a broker without persistence has forgotten it. */
   attach(send: Send): void {
-    this.#link = { send, inFlight: 0 };
+    this.#link = { send, inFlight: new Set() };
     this.#unsent = new Set(this.#latest.keys());
+    this.#refused.clear();
     this.#flush();
   }
 
@@ -33,18 +37,35 @@ export class LatestMessages {
     this.#link = undefined;
   }
 
+  /** Until it takes them, the broker goes on showing what they replace. */
+  retryRefused(): void {
+    for (const topic of this.#refused) this.#unsent.add(topic);
+    this.#refused.clear();
+    this.#flush();
+  }
+
+  /** Resolves when nothing more can be sent for now. */
+  async idle(): Promise<void> {
+    while (this.#link?.inFlight.size) await Promise.all(this.#link.inFlight);
+  }
+
   #flush(): void {
     const link = this.#link;
     for (const topic of this.#unsent) {
-      const publication = this.#latest.get(topic);
-      if (!link || !publication || link.inFlight >= MAX_IN_FLIGHT) return;
+      if (!link || link.inFlight.size >= MAX_IN_FLIGHT) return;
       this.#unsent.delete(topic);
+      const publication = this.#latest.get(topic);
+      if (!publication) continue;
       if (!publication.retain) this.#latest.delete(topic);
-      link.inFlight++;
-      void link.send(publication).then(() => {
-        link.inFlight--;
+      const sending = link.send(publication).then((taken) => {
+        link.inFlight.delete(sending);
+        if (this.#latest.get(topic) === publication) {
+          if (!taken) this.#refused.add(topic);
+          else if (publication.payload === "") this.#latest.delete(topic);
+        }
         this.#flush();
       });
+      link.inFlight.add(sending);
     }
   }
 }

@@ -1,5 +1,5 @@
 import type { Clock } from "../wire/clock.ts";
-import { errnoOf, messageOf } from "../wire/errors.ts";
+import { errnoOf, messageOf, RefusedError } from "../wire/errors.ts";
 import type { Logger } from "./logger.ts";
 import type { StateFolder } from "./state-folder.ts";
 import { type Entry, StoredQueue, storedSize } from "./stored-queue.ts";
@@ -13,7 +13,7 @@ const FIRST_RETRY_MS = 1000;
 const LONGEST_RETRY_MS = 60_000;
 const SLOW_DISK_MS = 2000;
 
-/** Resolves once the broker has acknowledged it. */
+/** Resolves once the broker has acknowledged it. Any rejection but a RefusedError means that the link is gone. */
 type Send = (publication: Publication) => Promise<void>;
 
 export interface OutboxOptions {
@@ -112,6 +112,7 @@ export class Outbox {
         this.#queue.delivered(entry);
       } catch (error) {
         this.#failed(entry, error);
+        if (!(error instanceof RefusedError) && this.#send === send) this.detach();
       }
       this.#sending = undefined;
     }
@@ -149,7 +150,8 @@ export class Outbox {
   #failed(entry: Entry, error: unknown): void {
     const { clock, logger } = this.#options;
     const attempts = (this.#failures.get(entry)?.attempts ?? 0) + 1;
-    const waitMs = Math.min(FIRST_RETRY_MS * 2 ** (attempts - 1), LONGEST_RETRY_MS);
+    const mereOutage = attempts === 1 && !(error instanceof RefusedError);
+    const waitMs = mereOutage ? 0 : Math.min(FIRST_RETRY_MS * 2 ** (attempts - 1), LONGEST_RETRY_MS);
     const [code, reason] = [errnoOf(error), messageOf(error)];
     this.#failures.set(entry, { attempts, retryAt: clock.monotonic() + waitMs });
     // A refused notice stays: the broker then refuses the whole topic, and dropping more would gain nothing.

@@ -1,21 +1,32 @@
+import type { Socket } from "node:net";
 import type { IClientOptions } from "mqtt";
 // The client alone: the package's entry point also loads WebSocket and SOCKS support.
 import clientModule from "mqtt/lib/client";
 import type { Clock } from "../wire/clock.ts";
 import { errnoOf, messageOf, RefusedError, TransportError } from "../wire/errors.ts";
 import type { Dialer } from "./dialer.ts";
+import { PacketGate } from "./packet-gate.ts";
+import type { Subscription } from "./subscription.ts";
 import type { Publication } from "./topics.ts";
 
 const REPLY_DEADLINE_MS = 10_000;
 const KEEPALIVE_SECONDS = 30;
 /** MQTT 5 reason codes from here up are refusals, as is this return code of a 3.1.1 SUBACK. */
 const FIRST_REFUSAL_CODE = 0x80;
+/** Invalid topic, too large, invalid payload: asking again cannot help. */
+const UNFIT_CODES = [0x90, 0x95, 0x99];
+/** Below the 20 messages in flight that Mosquitto allows a client by default. */
+const MAX_IN_FLIGHT = 16;
+/** The most that a PUBLISH of ours adds to its topic and payload. */
+const PUBLISH_OVERHEAD_BYTES = 10;
+const MAX_TOPIC_BYTES = 0xffff;
 
 export interface SessionOptions {
   clock: Clock;
   clientId: string;
   protocolVersion: 4 | 5;
   will: Publication | undefined;
+  maxPacketBytes: number;
   onMessage(topic: string, payload: Uint8Array, retained: boolean): void;
 }
 
@@ -32,10 +43,14 @@ export class Session {
   readonly #clock: Clock;
   readonly #url: string;
   readonly #waiting = new Set<(error: Error) => void>();
+  /** Publishes that wait for room in the window. */
+  readonly #backlog: (() => void)[] = [];
+  #inFlight = 0;
+  #brokerLimits = { window: MAX_IN_FLIGHT, packetBytes: Number.POSITIVE_INFINITY };
   #failure: Error | undefined;
   #onEnd: (error: Error) => void = () => {};
 
-  constructor(dialer: Dialer, { clock, clientId, protocolVersion, will, onMessage }: SessionOptions) {
+  constructor(dialer: Dialer, { clock, clientId, protocolVersion, will, maxPacketBytes, onMessage }: SessionOptions) {
     this.#clock = clock;
     this.#url = dialer.url;
     const options: IClientOptions = {
@@ -53,26 +68,56 @@ export class Session {
     this.ended = new Promise((resolve) => {
       this.#onEnd = resolve;
     });
-    const client = new clientModule.default(() => dialer.dial(), options);
+    const gate = new PacketGate(maxPacketBytes, protocolVersion).on("error", (error) => this.abort(error));
+    const client = new clientModule.default(() => gated(dialer.dial(), gate), options);
     this.#client = client;
     client.on("error", (error) => this.abort(error));
     client.on("close", () => this.abort(new Error("the connection closed")));
-    client.on("message", (topic, payload, { retain }) => onMessage(topic, payload, retain));
+    client.on("disconnect", ({ reasonCode }) => this.abort(new Error(`the broker hung up with reason ${reasonCode}`)));
+    client.on("message", (topic, payload, { retain }) => this.open && onMessage(topic, payload, retain));
+    client.once("connect", ({ properties }) => {
+      this.#brokerLimits = {
+        window: Math.min(properties?.receiveMaximum || MAX_IN_FLIGHT, MAX_IN_FLIGHT),
+        packetBytes: properties?.maximumPacketSize || Number.POSITIVE_INFINITY,
+      };
+    });
     this.accepted = this.#request("the login", (done) => client.once("connect", () => done())).then(
       () => true,
       () => false,
     );
   }
 
-  /** Resolves once the broker has acknowledged it. */
-  publish({ topic, payload, qos, retain }: Publication): Promise<void> {
-    return this.#request(`publishing to ${topic}`, (done) =>
-      this.#client.publish(topic, payload, { qos, retain }, done),
-    );
+  get open(): boolean {
+    return !this.#failure;
   }
 
-  subscribe(filter: string): Promise<void> {
-    return this.#request(`subscribing to ${filter}`, (done) => this.#client.subscribe(filter, { qos: 1 }, done));
+  get backlog(): number {
+    return this.#backlog.length;
+  }
+
+  /** Resolves once the broker has acknowledged it. Messages leave in the order given. */
+  async publish(publication: Publication): Promise<void> {
+    const { topic, payload, qos, retain } = publication;
+    const what = `publishing to ${topic}`;
+    const cause = this.#unfit(publication);
+    if (cause) throw new RefusedError("message-unfit", `${this.#url}: ${what} failed: ${cause.message}`, { cause });
+    await new Promise<void>((resolve, reject) => {
+      const start = () => {
+        this.#inFlight++;
+        void this.#request(what, (done) => this.#client.publish(topic, payload, { qos, retain }, done))
+          .then(resolve, reject)
+          .then(() => {
+            this.#inFlight--;
+            this.#backlog.shift()?.();
+          });
+      };
+      if (this.#inFlight < this.#brokerLimits.window) start();
+      else this.#backlog.push(start);
+    });
+  }
+
+  subscribe({ filter, qos = 1, retainAsPublished: rap = false }: Subscription): Promise<void> {
+    return this.#request(`subscribing to ${filter}`, (done) => this.#client.subscribe(filter, { qos, rap }, done));
   }
 
   /** Says goodbye, so that the broker drops the will. */
@@ -88,6 +133,17 @@ export class Session {
     for (const fail of this.#waiting) fail(reason);
     this.#client.stream.destroy();
     this.#onEnd(reason);
+  }
+
+  /** What a broker would hang up over, on this connection and on each that followed. */
+  #unfit({ topic, payload }: Publication): Error | undefined {
+    const { packetBytes } = this.#brokerLimits;
+    const topicBytes = Buffer.byteLength(topic);
+    if (topicBytes === 0 || topicBytes > MAX_TOPIC_BYTES || /[+#\p{Cc}]/u.test(topic)) {
+      return new Error("MQTT does not allow this topic");
+    }
+    if (topicBytes + Buffer.byteLength(payload) + PUBLISH_OVERHEAD_BYTES <= packetBytes) return undefined;
+    return new Error(`the broker takes no packet over ${packetBytes} bytes`);
   }
 
   #request(what: string, send: (done: (error?: Error | null) => void) => void): Promise<void> {
@@ -110,9 +166,18 @@ export class Session {
 
   #explain(what: string, cause: Error): Error {
     const message = `${this.#url}: ${what} failed: ${messageOf(cause)}`;
-    const refused = !this.#failure && (Number(errnoOf(cause)) >= FIRST_REFUSAL_CODE || "packet" in cause);
+    const code = Number(errnoOf(cause));
+    const refused = !this.#failure && (code >= FIRST_REFUSAL_CODE || "packet" in cause);
+    if (refused && UNFIT_CODES.includes(code)) return new RefusedError("message-unfit", message, { cause });
     return refused
       ? new RefusedError("broker-refused", message, { cause, hint: "Check the broker's access list." })
       : new TransportError("link-lost", message, { cause });
   }
+}
+
+/** The client reads by piping the socket. Wrapping only that leaves the socket's errors and its end as they are. */
+function gated(socket: Socket, gate: PacketGate): Socket {
+  socket.pipe(gate);
+  socket.pipe = (destination) => gate.pipe(destination);
+  return socket;
 }

@@ -1,0 +1,26 @@
+export interface Subscription {
+  /** May start with `$share/GROUP/`. A broker sends such a subscription no stored messages. */
+  filter: string;
+  /** 1 unless told. A broker drops what overflows its queue for QoS 1, which many retained topics can do. */
+  qos?: 0 | 1;
+  /** Marks a message as retained if its sender did, even when it arrives live. MQTT 3.1.1 cannot. */
+  retainAsPublished?: boolean;
+  /** Takes the matching messages undecoded, empty ones too, in place of `onMessage`. */
+  onRaw?(topic: string, payload: Uint8Array, retained: boolean): void;
+}
+
+const SHARED = /^\$share\/[^/]+\//;
+
+export function isShared(filter: string): boolean {
+  return SHARED.test(filter);
+}
+
+export function matchesFilter(filter: string, topic: string): boolean {
+  const wanted = filter.replace(SHARED, "").split("/");
+  const levels = topic.split("/");
+  for (const [index, level] of wanted.entries()) {
+    if (level === "#") return true;
+    if (index >= levels.length || (level !== "+" && level !== levels[index])) return false;
+  }
+  return wanted.length === levels.length;
+}
