@@ -35,8 +35,8 @@ export class YamlFile {
   readonly #document: Document;
   readonly #value: unknown;
 
-  /** Throws at once if the syntax is too broken to go on. */
-  constructor(path: string, code: string) {
+  /** Throws at once if the syntax is too broken to go on. `prepare` may change values before they are taken. */
+  constructor(path: string, code: string, prepare?: (document: Document) => void) {
     this.folder = dirname(resolve(path));
     this.#path = path;
     this.#code = code;
@@ -46,6 +46,7 @@ export class YamlFile {
     const syntax = [...this.#document.errors, ...this.#document.warnings];
     for (const { pos, message } of syntax) this.#faults.push({ offset: pos[0], text: message });
     if (syntax.some(({ code }) => code !== "DUPLICATE_KEY")) throw this.#refusal();
+    prepare?.(this.#document);
     try {
       this.#value = this.#document.toJS({ maxAliasCount: MAX_ALIASES }) ?? {};
     } catch (error) {

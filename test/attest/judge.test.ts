@@ -317,7 +317,8 @@ test("no damage to a conversation trips the judge or changes what it passes", ()
       options,
     );
     expect(codes(verdict.reasons)).not.toContain("internal-error");
-    if (verdict.verdict === "authentic") expect(verdict.measurements).toEqual([{ index: 1, value: "aa", type: 0x81 }]);
+    if (verdict.verdict === "authentic")
+      expect(verdict.measurements).toEqual([{ index: 1, value: "aa", type: 0x81, measures: "firmware" }]);
   });
   fc.assert(property, { seed: 1, numRuns: 300 });
 });

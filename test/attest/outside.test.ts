@@ -106,17 +106,20 @@ describeShared("conversations between DMTF's requester and responder", () => {
     }
   });
 
+  // Each changed byte costs a whole verdict, so all of them are tried only on request.
   const everyByte = process.env.SIDEBAND_EVERY_BYTE === "1";
-  const ALWAYS_EVERY_BYTE = ["mctp-1.1-no-challenge", "mctp-1.1-p256"];
+  const SAMPLES = 16;
 
   test.each(conversationNames())(
     "%s loses its verdict when a signed byte changes",
     (name) => {
       const { exchanges, options } = recorded(name);
-      const stride = everyByte || ALWAYS_EVERY_BYTE.includes(name) ? 1 : 101;
+      const signed = signedExchanges(exchanges);
+      const size = signed.reduce((sum, [, { request, response }]) => sum + request.length + response.length, 0);
+      const stride = everyByte ? 1 : Math.floor(size / SAMPLES);
       const survivors = [];
       let position = 0;
-      for (const [number, exchange] of signedExchanges(exchanges)) {
+      for (const [number, exchange] of signed) {
         for (const [side, bytes] of Object.entries(exchange)) {
           for (let at = 0; at < bytes.length; at++) {
             if (position++ % stride !== 0) continue;

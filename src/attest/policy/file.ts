@@ -1,16 +1,28 @@
-import { parseDocument } from "yaml";
+import { type Document, isPair, parseDocument, visit } from "yaml";
 import * as z from "zod/mini";
 import { InputError, messageOf } from "../../wire/errors.ts";
 import { printableLines } from "../../wire/text.ts";
-import { readYamlFile } from "../../wire/yaml-file.ts";
+import { YamlFile } from "../../wire/yaml-file.ts";
 import type { Policy } from "./policy.ts";
 import { policySchema } from "./schema.ts";
 
 export const MAX_POLICY_BYTES = 1024 * 1024;
+const NUMERIC_KEYS = ["version", "index", "ignore"];
 
 /** One InputError lists every fault, each with its line. */
 export function readPolicyFile(path: string): Policy {
-  return readYamlFile(path, policySchema, "bad-policy");
+  const file = new YamlFile(path, "bad-policy", keepNumbersAsText);
+  return file.accept(file.parse(policySchema));
+}
+
+/** YAML would make 0 of a digest of zeros and 1.1 of the revision 1.10, so those are taken as they were typed. */
+export function keepNumbersAsText(document: Document): void {
+  visit(document, {
+    Scalar(_, scalar, ancestors) {
+      const key = String(ancestors.findLast(isPair)?.key);
+      if (typeof scalar.value === "number" && !NUMERIC_KEYS.includes(key)) scalar.value = scalar.source;
+    },
+  });
 }
 
 /** As `readPolicyFile`, from what the file would hold. Faults are named by their keys. */
@@ -20,6 +32,7 @@ export function parsePolicy(text: string): Policy {
   const document = parseDocument(text, { logLevel: "error" });
   const [fault] = [...document.errors, ...document.warnings];
   if (fault) throw refusal(fault.message);
+  keepNumbersAsText(document);
   let value: unknown;
   try {
     value = document.toJS();

@@ -32,9 +32,8 @@ function refuse(why: string): never {
   throw new Error(why);
 }
 
-/** YAML has by now turned `0012` into 12 and `1e10` into a number, so only text can be exact. */
 function hexOf(value: unknown, sizes?: readonly number[]): string {
-  const bytes = fromHex(typeof value === "string" ? value : refuse("must be hexadecimal text; put it in quotes"));
+  const bytes = fromHex(typeof value === "string" ? value : refuse("must be hexadecimal text"));
   if (sizes && !sizes.includes(bytes.length)) refuse(`must have ${sizes.join(" or ")} bytes, not ${bytes.length}`);
   return bytes.length <= MAX_VALUE_SIZE ? toHex(bytes) : refuse(`is over the limit of ${MAX_VALUE_SIZE} bytes`);
 }
@@ -47,14 +46,14 @@ const digest = spelled((value) => {
 });
 
 const securityVersion = spelled((value) => {
-  const text = typeof value === "string" || Number.isSafeInteger(value) ? String(value) : "";
+  const text = typeof value === "string" ? value : "";
   if (/^\d{1,20}$/.test(text) && BigInt(text) < 2n ** 64n) return BigInt(text).toString();
-  return refuse("must be a whole number of up to 64 bits; put a large one in quotes");
+  return refuse("must be a decimal whole number of up to 64 bits");
 });
 
 const spdmVersion = spelled((value) => {
   const names = VERSIONS.map(versionName);
-  const found = names.find((name) => value === name || value === Number(name));
+  const found = names.find((name) => value === name);
   return found ?? refuse(`must be ${names.join(" or ")}`);
 });
 
