@@ -1,53 +1,80 @@
-import { Connection } from "../fleet/connection.ts";
-import type { Emit } from "../fleet/events.ts";
-import { StateFolder } from "../fleet/state-folder.ts";
-import { encodeMessage } from "../fleet/topics.ts";
+import { DriveFinder } from "./drive-finder.ts";
 import { History } from "./health/history.ts";
-import { DEFAULT_THRESHOLDS } from "./health/thresholds.ts";
-import { type MonitorContext, Monitors } from "./monitors.ts";
+import { reportHost } from "./host-report.ts";
+import type { AgentStatus } from "./metrics.ts";
+import { type MonitorContext, type MonitorSettings, Monitors } from "./monitors.ts";
+import { Reloader } from "./reload.ts";
 import { Reporter } from "./reporter.ts";
 import type { AgentSetup } from "./setup.ts";
+import { Uplink } from "./uplink.ts";
 
-export type AgentServices = Pick<MonitorContext, "clock" | "logger" | "openDrive">;
+export interface AgentServices extends Pick<MonitorContext, "clock" | "logger" | "openDrive"> {
+  /** For jitter. */
+  random?: MonitorContext["random"];
+  /** Hears of each setup that a reload has taken. */
+  onReload?(setup: AgentSetup): void;
+}
 
 export interface Agent {
+  status(): AgentStatus;
+  /** Keeps the old setup if `load` rejects. An event tells how it went. */
+  reload(load: () => Promise<AgentSetup>): Promise<void>;
   /** Says offline, if the broker can be reached. */
   stop(): Promise<void>;
 }
 
-/** It waits for neither the broker nor any drive. */
+/** Rejects only if another process has the state folder. It waits for neither the broker nor any drive. */
 export async function startAgent(setup: AgentSetup, services: AgentServices): Promise<Agent> {
-  const { clock, logger } = services;
-  const { config, dialer, trust, policy, quirks } = setup;
-  const { agent, intervals, linkConcurrency } = config;
-  const state = await StateFolder.open(config.stateDir, (problem) => logger.warn(problem, "a state file failed"));
+  const { clock, logger, openDrive, random = Math.random, onReload } = services;
+  const { agent, stateDir, drives } = setup.config;
+  const subscriptions = Reporter.subscriptions(agent);
+  const uplink = await Uplink.open({ agent, stateDir, dialer: setup.dialer, clock, logger, subscriptions });
+  const { connection, outbox, state, emit } = uplink;
+  const reporter = new Reporter(agent, connection, { clock, logger, emit });
+  uplink.onMessage((message, retained) => reporter.receive(message, retained));
+  reportHost(agent, connection, services);
+
   const history = await History.open(state, clock);
-  const connection: Connection = new Connection(dialer, {
+  const monitors = new Monitors({ clock, logger, openDrive, random, reporter, state, history, ...settingsOf(setup) });
+  const finder = new DriveFinder({
     clock,
     logger,
-    clientId: `sideband-agent-${agent}`,
-    will: encodeMessage("agentStatus", { agent }, { state: "offline" }),
-    subscriptions: Reporter.subscriptions(agent),
-    onMessage: (message, retained) => reporter.receive(message, retained),
+    onChange: (addresses) => monitors.setAddresses(addresses),
+    onReset: (address) => monitors.reidentify(address),
   });
-  connection.update(encodeMessage("agentStatus", { agent }, { state: "online" }));
-  const emit: Emit = (event) => logger.info({ event }, "event");
-  const reporter = new Reporter(agent, connection, { clock, logger, emit });
-  const settings = {
-    intervals,
-    attestOptions: { trust, policy },
-    thresholds: DEFAULT_THRESHOLDS,
-    linkConcurrency,
-    quirks,
-  };
-  const monitors = new Monitors({ ...services, ...settings, random: Math.random, reporter, state, history });
-  monitors.setAddresses(config.drives ?? []);
-  logger.info({ agent, drives: config.drives?.length }, "started");
+  finder.follow(drives);
+
+  const reloader = new Reloader(setup, emit, (next, previous) => {
+    if (next.dialer.credentialsDigest !== previous.dialer.credentialsDigest) connection.redial(next.dialer);
+    monitors.reconfigure(settingsOf(next));
+    finder.follow(next.config.drives);
+    onReload?.(next);
+  });
+  logger.info({ agent, drives: drives?.length }, "started");
+
   return {
+    status: () => ({
+      agent,
+      connected: connection.connected,
+      outbox,
+      reloadFailed: reloader.lastFailed,
+      snapshots: monitors.snapshots(),
+    }),
+    reload: (load) => reloader.reload(load),
     async stop() {
-      await Promise.all([monitors.stop(), connection.close(), history.close()]);
-      await state.close();
+      reloader.stop();
+      finder.stop();
+      // A hung drive or disk must not hold up the goodbye.
+      await Promise.all([monitors.stop().then(() => history.close()), connection.close()]);
+      await uplink.close();
       logger.info({ agent }, "stopped");
     },
   };
+}
+
+function settingsOf({ config, trust, policy, quirks }: AgentSetup): MonitorSettings {
+  const { intervals, thresholds, linkConcurrency } = config;
+  const { via, secure, slot } = config.attestation;
+  const attestOptions = { trust, policy, via, slot, secure: secure ? {} : undefined };
+  return { intervals, thresholds, linkConcurrency, quirks, attestOptions };
 }

@@ -15,6 +15,7 @@ import {
   trustPath,
 } from "../fleet/settings.ts";
 import { InputError } from "../wire/errors.ts";
+import { thresholdSettings } from "./health/thresholds.ts";
 
 const MAX_NAME_LENGTH = 255;
 const MAX_DRIVES = 4096;
@@ -55,6 +56,7 @@ export function agentSchema(folder: string) {
     drives: z.optional(drives),
     intervals: z.prefault(intervals, {}),
     attestation: z.prefault(attestation, {}),
+    thresholds: thresholdSettings,
     linkConcurrency: z.optional(z.int().check(z.minimum(1), z.maximum(MAX_DRIVES))),
     quirks: z.optional(pathFrom(folder)),
     listen: z.optional(listenAddress),

@@ -2,15 +2,14 @@ import type { Policy } from "../attest/policy/policy.ts";
 import type { TrustStore } from "../attest/trust-store.ts";
 import type { Quirk } from "../drive/quirks.ts";
 import { readQuirksFile } from "../drive/quirks-file.ts";
-import type { Dialer } from "../fleet/dialer.ts";
-import { namedDialer, namedFile, namedPolicy, namedTrust } from "../fleet/named-files.ts";
+import { type NamedDialer, namedDialer, namedFile, namedPolicy, namedTrust } from "../fleet/named-files.ts";
 import { YamlFile } from "../wire/yaml-file.ts";
 import { type AgentConfig, agentSchema } from "./config.ts";
 
 /** A configuration with the content of every file that it names, so that nothing is read while the agent runs. */
 export interface AgentSetup {
   config: AgentConfig;
-  dialer: Dialer;
+  dialer: NamedDialer;
   trust: TrustStore;
   policy?: Policy | undefined;
   quirks?: Quirk[] | undefined;

@@ -14,6 +14,7 @@ export const EVENT_TYPES = {
   "outbox-overflow": "The outbox was full, and messages were dropped.",
   "state-corrupt": "A file in `stateDir` could not be used, and was set aside.",
   "state-unwritable": "A file in `stateDir` could not be written.",
+  reloaded: "A reload took effect, but for the changed keys that `needsRestart` lists.",
   "reload-failed": "A reload found a fault, so the old configuration stays.",
 } as const;
 

@@ -1,4 +1,5 @@
 // Reads the files that a service's configuration names. Each fault is noted at the line that names the file.
+import { createHash } from "node:crypto";
 import * as z from "zod/mini";
 import { readPolicyFile } from "../attest/policy/file.ts";
 import type { Policy } from "../attest/policy/policy.ts";
@@ -39,12 +40,21 @@ export async function namedTrust(file: YamlFile): Promise<TrustStore | undefined
   return sound ? file.attempt(["trust"], () => loadTrust(items)) : undefined;
 }
 
-export async function namedDialer(file: YamlFile): Promise<Dialer | undefined> {
+export interface NamedDialer extends Dialer {
+  /** Tells a reload whether the login or a TLS file has changed. */
+  credentialsDigest?: string;
+}
+
+export async function namedDialer(file: YamlFile): Promise<NamedDialer | undefined> {
   const mqtt = file.peek(["mqtt"], mqttSettings(file.folder));
+  const credentials: unknown[] = [mqtt?.username];
   let sound = true;
   for (const [key, read] of Object.entries(CREDENTIALS)) {
     const content = await namedFile(file, ["mqtt", key], read);
     if (content === undefined && mqtt && key in mqtt) sound = false;
+    credentials.push(content);
   }
-  return mqtt && sound ? file.attempt(["mqtt"], () => loadDialer(mqtt)) : undefined;
+  const dialer = mqtt && sound ? await file.attempt(["mqtt"], () => loadDialer(mqtt)) : undefined;
+  const credentialsDigest = createHash("sha256").update(JSON.stringify(credentials)).digest("hex");
+  return dialer && { ...dialer, credentialsDigest };
 }

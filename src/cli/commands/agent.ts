@@ -1,14 +1,17 @@
 import { setFlagsFromString } from "node:v8";
-import { startAgent } from "../../agent/agent.ts";
+import { type Agent, startAgent } from "../../agent/agent.ts";
 import { type AgentSetup, loadSetup } from "../../agent/setup.ts";
 import { openDrive } from "../../drive/open.ts";
 import type { Report } from "../../drive/operation.ts";
 import { string, toggle } from "../../drive/parameters.ts";
 import { createLogger } from "../../fleet/logger.ts";
-import { systemClock } from "../../wire/clock.ts";
+import { sleep, systemClock } from "../../wire/clock.ts";
 import { Exit } from "../../wire/errors.ts";
 import { defineCommand } from "../command.ts";
-import { untilStopped } from "../signals.ts";
+import { catchHangups, untilStopped } from "../signals.ts";
+
+/** A service manager would kill us soon after, and the state survives that anyway. */
+const LONGEST_STOP_MS = 8000;
 
 export const command = defineCommand({
   name: "agent",
@@ -24,11 +27,28 @@ export const command = defineCommand({
     // V8 would grow its young heap by tens of megabytes, which a BMC lacks and polling does not need.
     setFlagsFromString("--semi-space-growth-factor=1");
     const stopped = untilStopped();
-    const setup = await loadSetup(options.config);
+    const onHangup = catchHangups();
+    const load = () => loadSetup(options.config);
+    const setup = await load();
     const logger = createLogger(setup.config.logLevel);
-    const agent = await startAgent(setup, { clock: systemClock, logger, openDrive });
-    await stopped;
-    await agent.stop();
+    const onReload = ({ config }: AgentSetup) => {
+      logger.level = config.logLevel;
+    };
+
+    // The port comes first: a second copy of the agent must fail before it evicts the first from the broker.
+    let agent: Agent | undefined;
+    const { listen } = setup.config;
+    const server =
+      listen &&
+      (await (await import("../../agent/status-server.ts")).serveStatus(listen, () => agent?.status(), logger));
+    try {
+      agent = await startAgent(setup, { clock: systemClock, logger, openDrive, onReload });
+      onHangup(() => void agent?.reload(load));
+      await stopped;
+    } finally {
+      await server?.close();
+    }
+    await Promise.race([agent.stop(), sleep(systemClock, LONGEST_STOP_MS)]);
     // A command to a hung drive may still be waiting for its deadline.
     process.exit(Exit.ok);
   },
