@@ -305,6 +305,14 @@ describe("no pass by lying in Identify", () => {
     expectUntrusted(evidenceOf(A, { ...asLax, version: 0x11 }), lax({}), ["spdm-version", "stricter-reference"]);
   });
 
+  test("about the model, to reach a reference under which the bad measurement need not be asked for", () => {
+    const whole = reference({ models: ["M"], sets: [setOf("A", { index: 9, type: "firmware", digest: sha256("9") })] });
+    const policy = policyOf(whole, reference({ name: "lax", models: ["lax"], allowPartial: true }));
+    const { exchanges } = sign(sign(start(), { 1: A[1] }, { operation: 1 }), { 2: A[2] }, { operation: 2 });
+    const reasons = ["measurement-missing", "measurements-incomplete", "stricter-reference"];
+    expectUntrusted({ exchanges, identity: { ...IDENTITY, model: "lax" } }, policy, reasons);
+  });
+
   test("by leaving it out, to reach the laxest reference", () => {
     const reasons = ["measurement-mismatch", "stricter-reference"];
     expectUntrusted(evidenceOf(EVIL, { identity: null }), lax({ ignore: [2] }), reasons);

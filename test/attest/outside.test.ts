@@ -3,10 +3,10 @@ import { decodeEvidence, encodeEvidence } from "../../src/attest/formats/documen
 import { readEvidence } from "../../src/attest/formats/read.ts";
 import { judge } from "../../src/attest/judge.ts";
 import { trustStoreOf } from "../../src/attest/trust-store.ts";
-import { isPass } from "../../src/attest/verdict.ts";
 import { fromHex } from "../../src/wire/bytes.ts";
 import { describeShared, sharedBytes, sharedJson, sharedPath, sharedText } from "../support/shared.ts";
 import { AT, conversationNames, recorded } from "./recorded.ts";
+import { survivingChanges } from "./signed-bytes.ts";
 
 const FOLDER = "attestation/evidence";
 
@@ -106,43 +106,8 @@ describeShared("conversations between DMTF's requester and responder", () => {
     }
   });
 
-  // Each changed byte costs a whole verdict, so all of them are tried only on request.
-  const everyByte = process.env.SIDEBAND_EVERY_BYTE === "1";
-  const SAMPLES = 16;
-
-  test.each(conversationNames())(
-    "%s loses its verdict when a signed byte changes",
-    (name) => {
-      const { exchanges, options } = recorded(name);
-      const signed = signedExchanges(exchanges);
-      const size = signed.reduce((sum, [, { request, response }]) => sum + request.length + response.length, 0);
-      const stride = everyByte ? 1 : Math.floor(size / SAMPLES);
-      const survivors = [];
-      let position = 0;
-      for (const [number, exchange] of signed) {
-        for (const [side, bytes] of Object.entries(exchange)) {
-          for (let at = 0; at < bytes.length; at++) {
-            if (position++ % stride !== 0) continue;
-            const bit = 1 << (position % 8);
-            bytes[at] ^= bit;
-            const verdict = judge({ exchanges }, options);
-            bytes[at] ^= bit;
-            if (isPass(verdict) || verdict.reasons[0].code === "internal-error")
-              survivors.push(`${number} ${side} ${at}`);
-          }
-        }
-      }
-      expect(position).toBeGreaterThan(500);
-      expect(survivors).toEqual([]);
-    },
-    everyByte ? 600_000 : undefined,
-  );
+  // Each changed byte costs a whole verdict, so the system tests try the rest.
+  test.each(conversationNames())("%s loses its verdict when a sampled signed byte changes", (name) => {
+    expect(survivingChanges(name, 16)).toEqual([]);
+  });
 });
-
-/** Worked out from the recordings' shape, not by the code under test. */
-function signedExchanges(exchanges) {
-  const challenge = exchanges.findIndex(({ response }) => response[1] === 0x03);
-  const lastBreak = exchanges.findLastIndex(({ response }) => response[1] !== 0x60);
-  const signsNegotiation = exchanges[1].request[0] >= 0x12;
-  return [...exchanges.entries()].filter(([at]) => at <= challenge || at > lastBreak || (at < 3 && signsNegotiation));
-}

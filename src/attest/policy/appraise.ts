@@ -74,9 +74,11 @@ function byCloseness(a: Trial, b: Trial): number {
  * of drive apart. The drive must then meet both, so that no lie moves it to the laxer one.
  */
 function rivalFaults(met: Reference, vouched: readonly Reference[], facts: Facts): Reason[] {
+  // An index that nobody asked for may still be there.
+  const rulesOut = (row: Comparison) => differs(row) && (row.status !== "missing" || facts.coverage.whole);
   return vouched.flatMap((rival) => {
     const unchecked = [...(met.ignore ?? []), ...(rival.ignore ?? [])];
-    const fits = rival.sets.some((set) => !compare(set, facts.measurements, unchecked).some(differs));
+    const fits = rival.sets.some((set) => !compare(set, facts.measurements, unchecked).some(rulesOut));
     if (rival === met || !fits) return [];
     const [closest] = trialsOf(rival, facts).sort(byCloseness);
     if (closest?.reasons.length === 0) return [];

@@ -12,7 +12,7 @@ import {
 import { isSeq, parseDocument, stringify } from "yaml";
 import { errnoOf, InputError, SidebandError } from "../../wire/errors.ts";
 import { fileError, readTextFile } from "../../wire/files.ts";
-import { keepNumbersAsText, MAX_POLICY_BYTES, parsePolicy, readPolicyFile } from "./file.ts";
+import { MAX_POLICY_BYTES, parsePolicy, readPolicyFile, typeByKey } from "./file.ts";
 import type { MeasurementSet, Policy, Reference } from "./policy.ts";
 
 /** A digest stays on one line. */
@@ -115,7 +115,7 @@ function sameKind(references: readonly Reference[], { name, roots, models }: Ref
 
 function appended(text: string, path: readonly (string | number)[], items: readonly object[]): string {
   const document = parseDocument(text);
-  keepNumbersAsText(document);
+  typeByKey(document);
   const list = document.getIn(path, true);
   if (!isSeq(list)) return text;
   for (const item of items) list.add(document.createNode(item, { aliasDuplicateObjects: false }));

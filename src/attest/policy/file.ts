@@ -11,16 +11,20 @@ const NUMERIC_KEYS = ["version", "index", "ignore"];
 
 /** One InputError lists every fault, each with its line. */
 export function readPolicyFile(path: string): Policy {
-  const file = new YamlFile(path, "bad-policy", keepNumbersAsText);
+  const file = new YamlFile(path, "bad-policy", typeByKey);
   return file.accept(file.parse(policySchema));
 }
 
-/** YAML would make 0 of a digest of zeros and 1.1 of the revision 1.10, so those are taken as they were typed. */
-export function keepNumbersAsText(document: Document): void {
+/** The key, not the quotes, says what is a number: YAML would make 0 of a digest of zeros, and 1.1 of revision 1.10. */
+export function typeByKey(document: Document): void {
   visit(document, {
     Scalar(_, scalar, ancestors) {
       const key = String(ancestors.findLast(isPair)?.key);
-      if (typeof scalar.value === "number" && !NUMERIC_KEYS.includes(key)) scalar.value = scalar.source;
+      if (!NUMERIC_KEYS.includes(key)) {
+        if (typeof scalar.value === "number") scalar.value = scalar.source;
+      } else if (typeof scalar.value === "string" && /^\d{1,3}$/.test(scalar.value)) {
+        scalar.value = Number(scalar.value);
+      }
     },
   });
 }
@@ -32,7 +36,7 @@ export function parsePolicy(text: string): Policy {
   const document = parseDocument(text, { logLevel: "error" });
   const [fault] = [...document.errors, ...document.warnings];
   if (fault) throw refusal(fault.message);
-  keepNumbersAsText(document);
+  typeByKey(document);
   let value: unknown;
   try {
     value = document.toJS();

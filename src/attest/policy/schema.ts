@@ -51,16 +51,20 @@ const securityVersion = spelled((value) => {
   return refuse("must be a decimal whole number of up to 64 bits");
 });
 
-const spdmVersion = spelled((value) => {
-  const names = VERSIONS.map(versionName);
-  const found = names.find((name) => value === name);
-  return found ?? refuse(`must be ${names.join(" or ")}`);
-});
+/** In any case. */
+function oneOf(names: readonly string[]) {
+  return spelled((value) => {
+    const found = names.find((name) => typeof value === "string" && value.toLowerCase() === name.toLowerCase());
+    return found ?? refuse(`must be ${names.join(" or ")}`);
+  });
+}
 
 const list = <T extends z.core.$ZodType>(item: T, least = 1) =>
   z.array(item).check(z.minLength(least), z.maxLength(MAX_ITEMS));
-const namesOf = (algorithms: readonly { name: string }[]) => list(z.enum(algorithms.map(({ name }) => name)));
+const namesOf = (algorithms: readonly { name: string }[]) => list(oneOf(algorithms.map(({ name }) => name)));
 const name = z.string().check(z.trim(), z.minLength(1), z.maxLength(MAX_NAME_LENGTH));
+/** Identify is ASCII, so a model pasted with a no-break space would silently match no drive. */
+const model = name.check(z.overwrite((text) => text.replace(/\p{Zs}/gu, " ")));
 const index = z.int().check(z.gte(0), z.lte(0xff));
 
 function unique<K extends string>(key: K) {
@@ -75,14 +79,13 @@ function unique<K extends string>(key: K) {
 const expected = z
   .strictObject({
     index,
-    type: z
-      .string()
-      .check(
-        z.refine(
-          (type) => type === ANY_TYPE || isTypeName(type),
-          `must be a measurement type such as rom or firmware, or ${ANY_TYPE}`,
-        ),
+    type: z.string().check(
+      z.toLowerCase(),
+      z.refine(
+        (type) => type === ANY_TYPE || isTypeName(type),
+        `must be a measurement type such as rom or firmware, or ${ANY_TYPE}`,
       ),
+    ),
     digest: z.optional(digest),
     raw: z.optional(spelled(hexOf)),
     securityVersion: z.optional(securityVersion),
@@ -104,10 +107,10 @@ const denial = z.strictObject({
 const reference = z
   .strictObject({
     name,
-    models: z.optional(list(name)),
+    models: z.optional(list(model)),
     roots: list(spelled((value) => (value === SIM_ROOT ? SIM_ROOT : hexOf(value, [KEY_DIGEST_SIZE])))),
     bindSerial: z.optional(z.boolean()),
-    minSpdmVersion: z.optional(spdmVersion),
+    minSpdmVersion: z.optional(oneOf(VERSIONS.map(versionName))),
     signatures: z.optional(namesOf(SIGNATURE_ALGORITHMS)),
     hashes: z.optional(namesOf(HASH_ALGORITHMS)),
     allowPartial: z.optional(z.boolean()),

@@ -30,6 +30,8 @@ test.each([
   ["as JSON", JSON.stringify(parsePolicy(TEXT))],
   ["with hex in capitals", TEXT.replace(/\w{64}/g, (hex) => hex.toUpperCase())],
   ["with colons in its hex", TEXT.replace(/\w{64}/g, colons)],
+  ["with its type in capitals", TEXT.replace("rom", "ROM")],
+  ["with its numbers in quotes", TEXT.replaceAll(": 1", ': "1"')],
   ["with 0x before its hex", TEXT.replace(/\w{64}/g, "0x$&")],
 ])("a policy is the same %s", (_, content) => {
   const sets = [{ name: "A", measurements: [{ index: 1, type: "rom", digest: DIGEST }] }];
@@ -45,6 +47,16 @@ test.each(["0".repeat(64), "0123456789".repeat(7).slice(0, 64), `${"1".repeat(61
     }
   },
 );
+
+test("algorithms may be in any case, and a model may be pasted with no-break spaces", () => {
+  const keys = ["models: [EX\u00a07000]", "signatures: [ED25519]", "hashes: [sha-384]", 'ignore: ["9", 0xfe]'];
+  expect(read(withKey(keys.join("\n    "))).references[0]).toMatchObject({
+    models: ["EX 7000"],
+    signatures: ["Ed25519"],
+    hashes: ["SHA-384"],
+    ignore: [9, 254],
+  });
+});
 
 test("models, versions and 64-bit numbers are exact without quotes", () => {
   const keys = [
