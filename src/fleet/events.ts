@@ -2,20 +2,20 @@ import * as z from "zod/mini";
 
 /** The events that this release sends, and what each means. */
 export const EVENT_TYPES = {
-  presence: "A drive came online or went offline.",
-  verdict: "A drive's verdict changed.",
-  firmware: "A drive runs other firmware than before.",
-  "duplicate-serial": "Two drives claim one serial number.",
+  presence: "The `state` of the drive at `address` is now `online`, or `offline` for a `reason`.",
+  verdict: "A drive's verdict went `from` one (null for its first) `to` another, with the codes in `reasons`.",
+  firmware: "A drive's firmware went `from` one revision `to` another.",
+  "duplicate-serial": "The drives at two `addresses` claim one `serial`.",
   "spdm-lost": "A drive that once attested now offers no SPDM.",
   "critical-warning": "A drive raised or cleared the `warning` named; `active` says which.",
   threshold: "The `value` of a `reading` reached its `limit`, or recovered; `active` says which.",
   "media-errors": "A drive's count of media errors rose by `count`, to `total`.",
   "error-log": "A drive's error log has `count` new entries; `entries` holds the newest.",
-  "outbox-overflow": "The outbox was full, and messages were dropped.",
-  "state-corrupt": "A file in `stateDir` could not be used, and was set aside.",
-  "state-unwritable": "A file in `stateDir` could not be written.",
+  "outbox-overflow": "The outbox was full; `dropped` says how many messages were lost.",
+  "state-corrupt": "A `file` in `stateDir` could not be used, and was set aside.",
+  "state-unwritable": "A `file` in `stateDir` could not be written.",
   reloaded: "A reload took effect, but for the changed keys that `needsRestart` lists.",
-  "reload-failed": "A reload found a fault, so the old configuration stays.",
+  "reload-failed": "A reload found `faults`, so the old configuration stays.",
 } as const;
 
 export type EventType = keyof typeof EVENT_TYPES;
