@@ -11,6 +11,7 @@ const ROOT = fileURLToPath(new URL("..", import.meta.url));
 const PARAMETERS = {
   agent: "The agent's name, percent-encoded.",
   drive: "The drive's trimmed serial number, percent-encoded.",
+  id: "The id of the command.",
 };
 
 const { values, positionals } = parseArgs({ options: { check: { type: "boolean" } }, allowPositionals: true });

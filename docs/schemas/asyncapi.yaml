@@ -95,6 +95,40 @@ channels:
       evidence:
         payload:
           $ref: ./evidence.json
+  commands:
+    address: sideband/v1/agents/{agent}/commands
+    description: One signed command, as `sideband send` makes it. A retained one is refused.
+    parameters:
+      agent:
+        description: The agent's name, percent-encoded.
+    messages:
+      commands:
+        payload:
+          $ref: ./commands.json
+  results:
+    address: sideband/v1/agents/{agent}/results/{id}
+    description: A command's progress and result, signed by the agent.
+    parameters:
+      agent:
+        description: The agent's name, percent-encoded.
+      id:
+        description: The id of the command.
+    messages:
+      results:
+        payload:
+          $ref: ./results.json
+  images:
+    address: sideband/v1/agents/{agent}/images/{id}
+    description: A piece of a command's firmware image, which the agent asked for.
+    parameters:
+      agent:
+        description: The agent's name, percent-encoded.
+      id:
+        description: The id of the command.
+    messages:
+      images:
+        payload:
+          $ref: ./images.json
 operations:
   agentStatus:
     action: receive
@@ -163,6 +197,33 @@ operations:
     action: receive
     channel:
       $ref: "#/channels/evidence"
+    bindings:
+      mqtt:
+        qos: 1
+        retain: false
+        bindingVersion: 0.2.0
+  commands:
+    action: receive
+    channel:
+      $ref: "#/channels/commands"
+    bindings:
+      mqtt:
+        qos: 1
+        retain: false
+        bindingVersion: 0.2.0
+  results:
+    action: receive
+    channel:
+      $ref: "#/channels/results"
+    bindings:
+      mqtt:
+        qos: 1
+        retain: false
+        bindingVersion: 0.2.0
+  images:
+    action: receive
+    channel:
+      $ref: "#/channels/images"
     bindings:
       mqtt:
         qos: 1

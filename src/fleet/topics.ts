@@ -1,4 +1,5 @@
 import type * as z from "zod/mini";
+import { imagePiece, resultMessage, signedCommand } from "./commands/schemas.ts";
 import { event } from "./events.ts";
 import * as payloads from "./payloads.ts";
 
@@ -66,6 +67,27 @@ export const TOPICS = {
     qos: 1,
     retain: false,
     payload: payloads.evidence,
+  },
+  commands: {
+    path: "agents/{agent}/commands",
+    description: "One signed command, as `sideband send` makes it. A retained one is refused.",
+    qos: 1,
+    retain: false,
+    payload: signedCommand,
+  },
+  results: {
+    path: "agents/{agent}/results/{id}",
+    description: "A command's progress and result, signed by the agent.",
+    qos: 1,
+    retain: false,
+    payload: resultMessage,
+  },
+  images: {
+    path: "agents/{agent}/images/{id}",
+    description: "A piece of a command's firmware image, which the agent asked for.",
+    qos: 1,
+    retain: false,
+    payload: imagePiece,
   },
 } as const;
 

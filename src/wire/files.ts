@@ -1,4 +1,4 @@
-import { closeSync, openSync, readSync, writeFileSync } from "node:fs";
+import { closeSync, fsyncSync, openSync, readSync, rmSync, writeFileSync } from "node:fs";
 import { concat } from "./bytes.ts";
 import { asInput, errnoOf, InputError, messageOf } from "./errors.ts";
 import { decodeText } from "./text.ts";
@@ -6,6 +6,7 @@ import { decodeText } from "./text.ts";
 const CAUSES: Record<string, string> = {
   ENOENT: "no such file or folder",
   EACCES: "permission denied",
+  EEXIST: "it exists already",
   EISDIR: "it is a folder",
   ENOSPC: "the disk is full",
   EROFS: "the file system is read-only",
@@ -38,6 +39,21 @@ export function writeOutputFile(path: string, content: Uint8Array | string): voi
     writeFileSync(path, content);
   } catch (cause) {
     throw fileError("write", path, cause);
+  }
+}
+
+/** Never overwrites, and leaves no half-written file. */
+export function writeNewFile(path: string, content: string, mode: number): void {
+  let descriptor: number | undefined;
+  try {
+    descriptor = openSync(path, "wx", mode);
+    writeFileSync(descriptor, content);
+    fsyncSync(descriptor);
+  } catch (cause) {
+    if (descriptor !== undefined) rmSync(path);
+    throw fileError("write", path, cause);
+  } finally {
+    if (descriptor !== undefined) closeSync(descriptor);
   }
 }
 

@@ -3,13 +3,15 @@ import {
   type Committed,
   commitFirmware,
   downloadFirmware,
+  type FirmwareImage,
   MAX_FIRMWARE_BYTES,
   readFirmwareLog,
 } from "../../nvme/firmware.ts";
 import { idCtrlLayout } from "../../nvme/pages/id-ctrl.ts";
 import { fwLogPage } from "../../nvme/pages/maintenance/fw-log.ts";
+import type { Drive } from "../drive.ts";
 import { identifyThrough } from "../inventory.ts";
-import { defineOperation, readOnly } from "../operation.ts";
+import { defineOperation, type OperationContext, readOnly } from "../operation.ts";
 import { fileContent, integer, optional, toggle, withDefault } from "../parameters.ts";
 import { namedCode } from "./maintenance-parameters.ts";
 import { pageReport, rawBinary } from "./page-view.ts";
@@ -25,7 +27,7 @@ const fwLog = defineOperation({
   present: (bytes, { view, device }) => pageReport(fwLogPage, bytes, { ...view, device }),
 });
 
-const fwDownload = defineOperation({
+export const fwDownload = defineOperation({
   name: "fw-download",
   summary: "Send a firmware image to the drive, for fw-commit",
   example: "mctp:1,9 --fw image.bin",
@@ -42,40 +44,44 @@ const fwDownload = defineOperation({
   },
   view: { progress: toggle({ help: "accepted as in nvme-cli: a terminal always shows progress", short: "p" }) },
   access: () => "admin",
-  async run(drive, { fw, xfer, offset, ignoreOvr }, { change, progress }) {
-    const channel = await drive.admin();
-    const { fwug } = await identifyThrough(drive, idCtrlLayout.fields.fwug);
+  run(drive, { fw, ...download }, context) {
     const image = { size: fw.length, read: async (at: number, length: number) => fw.subarray(at, at + length) };
-    const onProgress = (sent: number, total: number) =>
-      progress({ step: "Downloading firmware", fraction: sent / total });
-    await change(() => downloadFirmware(channel, image, { fwug, xfer, offset, ignoreOverlap: ignoreOvr, onProgress }));
-    return { bytes: fw.length, offset };
+    return downloadImage(drive, image, download, context);
   },
   present: (result) => ({ json: () => result, text: () => "Firmware download success" }),
 });
 
-const fwCommit = defineOperation({
+export async function downloadImage(
+  drive: Drive,
+  image: FirmwareImage,
+  { xfer, offset = 0, ignoreOvr }: { xfer?: number | undefined; offset?: number; ignoreOvr?: boolean },
+  { change, progress }: OperationContext,
+): Promise<{ bytes: number; offset: number }> {
+  const channel = await drive.admin();
+  const { fwug } = await identifyThrough(drive, idCtrlLayout.fields.fwug);
+  const onProgress = (sent: number, total: number) =>
+    progress({ step: "Downloading firmware", fraction: sent / total });
+  await change(() => downloadFirmware(channel, image, { fwug, xfer, offset, ignoreOverlap: ignoreOvr, onProgress }));
+  return { bytes: image.size, offset };
+}
+
+export const firmwareSlot = withDefault(
+  integer({ help: "the firmware slot; 0 lets the drive choose", short: "s" }, 7),
+  0,
+);
+
+export const fwCommit = defineOperation({
   name: "fw-commit",
   summary: "Store downloaded firmware in a slot, or activate a slot",
   example: "mctp:1,9 --slot 2 --action replace-and-activate",
   parameters: {
-    slot: withDefault(integer({ help: "the firmware slot; 0 lets the drive choose", short: "s" }, 7), 0),
+    slot: firmwareSlot,
     action: namedCode({ help: "what to do", short: "a" }, CommitAction),
     bpid: withDefault(integer({ help: "the boot partition, for actions 6 and 7", short: "b" }, 1), 0),
   },
   view: {},
   access: () => "admin",
-  danger({ action, slot, bpid }) {
-    const target = slot === 0 ? "a slot of the drive's choice" : `slot ${slot}`;
-    return {
-      0: `replace the firmware in ${target}`,
-      1: `replace the firmware in ${target} and run it from the next reset`,
-      2: `run the firmware in ${target} from the next reset`,
-      3: `replace the firmware in ${target} and run it at once`,
-      6: `replace boot partition ${bpid}`,
-      7: `make boot partition ${bpid} the active one`,
-    }[action];
-  },
+  danger: commitDanger,
   async run(drive, args, { change, progress }) {
     const channel = await drive.admin();
     const { mtfa } = await identifyThrough(drive, idCtrlLayout.fields.mtfa);
@@ -86,12 +92,34 @@ const fwCommit = defineOperation({
     json: () => ({ action, slot, ...result }),
     text() {
       const partition = action >= CommitAction["replace-boot-partition"] ? ` bpid:${bpid}` : "";
-      return [`Success committing firmware action:${action} slot:${slot}${partition}`, ...notesOn(result)].join("\n");
+      return [`Success committing firmware action:${action} slot:${slot}${partition}`, ...commitNotes(result)].join(
+        "\n",
+      );
     },
   }),
 });
 
-function notesOn({ reset, multipleUpdates }: Committed): string[] {
+export function commitDanger({
+  action,
+  slot,
+  bpid,
+}: {
+  action: number;
+  slot: number;
+  bpid: number;
+}): string | undefined {
+  const target = slot === 0 ? "a slot of the drive's choice" : `slot ${slot}`;
+  return {
+    0: `replace the firmware in ${target}`,
+    1: `replace the firmware in ${target} and run it from the next reset`,
+    2: `run the firmware in ${target} from the next reset`,
+    3: `replace the firmware in ${target} and run it at once`,
+    6: `replace boot partition ${bpid}`,
+    7: `make boot partition ${bpid} the active one`,
+  }[action];
+}
+
+export function commitNotes({ reset, multipleUpdates }: Committed): string[] {
   return [
     ...(reset ? [`The firmware runs after the next ${reset} reset.`] : []),
     ...(multipleUpdates ? ["The drive saw another update overlap this one: check fw-log."] : []),
