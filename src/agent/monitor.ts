@@ -11,7 +11,7 @@ import { DriveEvents, type News } from "./drive-events.ts";
 import { Failures } from "./failures.ts";
 import type { KnownDrives } from "./known-drives.ts";
 import { type LinkLanes, LinkShare } from "./link-limit.ts";
-import { Occupant } from "./occupant.ts";
+import { Occupant, RESET } from "./occupant.ts";
 import { pollOnce, type Reading, traitsOf } from "./poll.ts";
 import { ResetFlags } from "./reset-flags.ts";
 import type { Roster } from "./roster.ts";
@@ -27,7 +27,6 @@ const SILENCE_MS = 15_000;
 const EVENT_GAP_MS = { poll: 500, logs: 5000 };
 const GOODBYE_MS = 500;
 
-const RESET: Reason = { code: "reset", message: "the drive was reset, and has not been attested since" };
 const SILENT: Reason = { code: "unreachable", message: "the drive fell silent, and has not been attested since" };
 
 export interface Shared {
@@ -163,15 +162,15 @@ export class Monitor implements Station {
   }
 
   /** Looks for signs that this is no longer the drive, or the firmware, that was attested. */
-  async #weigh({ ports: { mi } }: Drive, { health, flags }: Reading): Promise<void> {
-    const traits = traitsOf(health);
+  async #weigh({ ports: { mi } }: Drive, reading: Reading): Promise<void> {
+    const traits = traitsOf(reading);
     const misnamed = this.occupant && this.#roster.isMisnamed(this.occupant);
     // In band there are no flags, and asking costs no bus time.
     if (!mi || misnamed || traits !== this.#traits) this.#identifications.asked++;
     this.#traits = traits;
-    if (!mi || !this.#resets.showReset(flags)) return;
+    if (!mi || !this.#resets.showReset(reading.flags)) return;
     this.doubt(RESET, this.context.intervals.health);
-    await this.#resets.clear(mi, flags);
+    await this.#resets.clear(mi, reading.flags);
   }
 
   async #miss(error: unknown): Promise<number> {
@@ -194,7 +193,7 @@ export class Monitor implements Station {
 
   /** Polls wait for the command in flight, so slow work can put off the third miss, or the first. */
   #overdue(): void {
-    if (this.#misses === 0) this.doubt(SILENT, this.context.intervals.health);
+    if (this.#misses === 0 && this.#slowWork) this.doubt(SILENT, this.context.intervals.health);
     else this.#vacate({ code: "unreachable", message: "the drive has stopped answering polls" });
   }
 

@@ -13,6 +13,7 @@ import { jittered, NEVER, Recurring } from "./schedule.ts";
 const FIRST_ATTEST_RETRY_MS = 10_000;
 const MAX_ATTEST_TRIES = 3;
 const CHANGED: Reason = { code: "changed", message: "the drive no longer gives the identity that was attested" };
+export const RESET: Reason = { code: "reset", message: "the drive was reset, and has not been attested since" };
 const ASKED: Reason = { code: "changed", message: "the drive may have changed, and has not been attested since" };
 
 /** The drive that is online at an address, and its slow work. It is dropped whole when the drive goes. */
@@ -29,6 +30,7 @@ export class Occupant implements DriveHandle {
   #tracker: HealthTracker;
   #attestRetry: Backoff | undefined;
   #reading: Health | undefined;
+  #powerCycles: string | undefined;
   #logsTried = false;
   #gone = false;
 
@@ -98,6 +100,7 @@ export class Occupant implements DriveHandle {
     if (changed) [this.#tracker, this.#logsTried] = [this.#newTracker(), false];
     if (changed || afresh) {
       this.#attestRetry = undefined;
+      this.#powerCycles = undefined;
       this.#station.events.stale = true;
       this.#postponed.add(this.logs).add(this.attestation);
     }
@@ -152,11 +155,20 @@ export class Occupant implements DriveHandle {
     }
     if (!this.#identifiedDrive()) return 0;
     await this.#tracker.readSlow(drive);
+    this.#watchPowerCycles();
     if (!this.#logsTried) this.#reportHealth();
     this.#logsTried = true;
     // Behind the attestation that is waiting, if one is.
     if (events.stale) void this.#station.slowly("events", async () => this.#identifiedDrive() && events.renew(drive));
     return context.intervals.smart;
+  }
+
+  /** Shows a loss of power in band, and where another reader has cleared the change flags. */
+  #watchPowerCycles(): void {
+    const now = this.#reading && this.#tracker.observe(this.#reading).powerCycles;
+    if (now === undefined) return;
+    if (now !== (this.#powerCycles ?? now)) this.#doubt(RESET);
+    this.#powerCycles = now;
   }
 
   async #attest(drive: Drive): Promise<number> {

@@ -16,6 +16,6 @@ export async function pollOnce({ address, settings, ports }: Drive): Promise<Rea
 }
 
 /** These seldom change in one drive, so a change may be all that shows of a swap between two polls. */
-export function traitsOf({ percentageUsed, criticalWarnings, functional }: Health): string {
-  return `${percentageUsed} ${criticalWarnings} ${functional}`;
+export function traitsOf({ health: { percentageUsed, criticalWarnings, functional }, flags }: Reading): string {
+  return `${percentageUsed} ${criticalWarnings} ${functional} ${flags}`;
 }

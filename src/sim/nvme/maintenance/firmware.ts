@@ -1,4 +1,5 @@
 import { DWORD } from "../../../mi/admin-message.ts";
+import { Change } from "../../../mi/health-changes.ts";
 import { CommitAction, FWUG_UNIT, MAX_FIRMWARE_BYTES } from "../../../nvme/firmware.ts";
 import { fwLogLayout } from "../../../nvme/pages/maintenance/fw-log.ts";
 import { Status } from "../../../nvme/status.ts";
@@ -66,6 +67,7 @@ export async function activatePending(device: Device): Promise<void> {
   firmware.activeSlot = firmware.nextSlot;
   firmware.nextSlot = 0;
   identity.firmware = revision;
+  device.model.changeFlags |= Change.firmware;
   (await device.spdm()).setFirmware(revision);
 }
 
