@@ -72,9 +72,9 @@ export class Connection {
     return this.#connected;
   }
 
-  /** Reconnects at once if the broker or the credentials differ. The old session leaves its will. */
+  /** Reconnects at once, with other credentials or to another broker. The old session leaves its will. */
   redial(dialer: Dialer): void {
-    if (this.#closing || (dialer.fingerprint !== undefined && dialer.fingerprint === this.#dialer.fingerprint)) return;
+    if (this.#closing) return;
     this.#dialer = dialer;
     this.#session?.abort(new Error("the settings changed"));
     this.#suspend();

@@ -1,4 +1,3 @@
-import { createHash } from "node:crypto";
 import { connect, isIP, type Socket } from "node:net";
 import type { SecureContextOptions } from "node:tls";
 import { InputError, messageOf } from "../wire/errors.ts";
@@ -14,8 +13,6 @@ export interface Dialer {
   url: string;
   username?: string | undefined;
   password?: string | undefined;
-  /** Equal for two dialers that would do the same. */
-  fingerprint?: string;
   dial(): Socket;
 }
 
@@ -30,8 +27,7 @@ export async function loadDialer(settings: MqttSettings): Promise<Dialer> {
     key: readPem(settings.key, "PRIVATE KEY"),
   };
   const dial = tls ? await tlsDial(host, port, files, settings) : () => connect({ host, port });
-  const fingerprint = createHash("sha256").update(JSON.stringify({ url, username, password, files })).digest("hex");
-  return { url, username, password, fingerprint, dial: () => dial().setNoDelay(true) };
+  return { url, username, password, dial: () => dial().setNoDelay(true) };
 }
 
 async function tlsDial(

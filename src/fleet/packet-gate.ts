@@ -1,6 +1,9 @@
 import { Transform, type TransformCallback } from "node:stream";
 
 const PUBLISH = 3;
+const PUBACK = 4;
+const TOO_LARGE = 0x95;
+const BAD_PAYLOAD = 0x99;
 const QOS_BITS = 0b0110;
 const LONGEST_FIXED_HEADER = 5;
 /** The topic of what stands in for a skipped message. No real topic may hold a NUL. */
@@ -48,8 +51,14 @@ export class PacketGate extends Transform {
     if (!header) return false;
     const bytes = header.length + header.remaining;
     const keep = bytes <= this.#maxBytes;
+    const first = input.readUInt8(0);
+    if (first >> 4 === PUBACK && header.remaining > 2) {
+      // Mosquitto's message_size_limit answers with a reason that a PUBACK may not carry, and MQTT.js would hang up.
+      const reasonAt = header.length + 2;
+      if (input.length <= reasonAt) return false;
+      if (input[reasonAt] === TOO_LARGE) input[reasonAt] = BAD_PAYLOAD;
+    }
     if (!keep) {
-      const first = input.readUInt8(0);
       if (first >> 4 !== PUBLISH) throw new Error(`the broker sent a packet of ${bytes} bytes`);
       if (input.length < header.length + 2) return false;
       const idAt = header.length + 2 + input.readUInt16BE(header.length);

@@ -13,8 +13,11 @@ const REPLY_DEADLINE_MS = 10_000;
 const KEEPALIVE_SECONDS = 30;
 /** MQTT 5 reason codes from here up are refusals, as is this return code of a 3.1.1 SUBACK. */
 const FIRST_REFUSAL_CODE = 0x80;
-/** Invalid topic, too large, invalid payload: asking again cannot help. */
-const UNFIT_CODES = [0x90, 0x95, 0x99];
+/** Refusals that asking again cannot change. */
+const UNFIT: Record<number, string> = {
+  144: "the broker does not take this topic",
+  153: "the broker does not take a payload of this size or form",
+};
 /** Below the 20 messages in flight that Mosquitto allows a client by default. */
 const MAX_IN_FLIGHT = 16;
 /** The most that a PUBLISH of ours adds to its topic and payload. */
@@ -99,8 +102,8 @@ export class Session {
   async publish(publication: Publication): Promise<void> {
     const { topic, payload, qos, retain } = publication;
     const what = `publishing to ${topic}`;
-    const cause = this.#unfit(publication);
-    if (cause) throw new RefusedError("message-unfit", `${this.#url}: ${what} failed: ${cause.message}`, { cause });
+    const unfit = this.#unfit(publication);
+    if (unfit) throw this.#unfitError(what, unfit);
     await new Promise<void>((resolve, reject) => {
       const start = () => {
         this.#inFlight++;
@@ -136,14 +139,18 @@ export class Session {
   }
 
   /** What a broker would hang up over, on this connection and on each that followed. */
-  #unfit({ topic, payload }: Publication): Error | undefined {
+  #unfit({ topic, payload }: Publication): string | undefined {
     const { packetBytes } = this.#brokerLimits;
     const topicBytes = Buffer.byteLength(topic);
     if (topicBytes === 0 || topicBytes > MAX_TOPIC_BYTES || /[+#\p{Cc}]/u.test(topic)) {
-      return new Error("MQTT does not allow this topic");
+      return "MQTT does not allow this topic";
     }
     if (topicBytes + Buffer.byteLength(payload) + PUBLISH_OVERHEAD_BYTES <= packetBytes) return undefined;
-    return new Error(`the broker takes no packet over ${packetBytes} bytes`);
+    return `the broker takes no packet over ${packetBytes} bytes`;
+  }
+
+  #unfitError(what: string, why: string): Error {
+    return new RefusedError("message-unfit", `${this.#url}: ${what} failed: ${why}`, { cause: new Error(why) });
   }
 
   #request(what: string, send: (done: (error?: Error | null) => void) => void): Promise<void> {
@@ -168,7 +175,7 @@ export class Session {
     const message = `${this.#url}: ${what} failed: ${messageOf(cause)}`;
     const code = Number(errnoOf(cause));
     const refused = !this.#failure && (code >= FIRST_REFUSAL_CODE || "packet" in cause);
-    if (refused && UNFIT_CODES.includes(code)) return new RefusedError("message-unfit", message, { cause });
+    if (refused && UNFIT[code]) return this.#unfitError(what, UNFIT[code]);
     return refused
       ? new RefusedError("broker-refused", message, { cause, hint: "Check the broker's access list." })
       : new TransportError("link-lost", message, { cause });

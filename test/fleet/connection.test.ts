@@ -79,3 +79,57 @@ test("an unacknowledged publish ends the connection, and the next one repeats on
   await connection.publish(message("after", "1"));
   expect(received).toEqual(["state=1", "after=1"]);
 });
+
+const inject = (topic, payload) => new Promise((resolve) => aedes.publish(message(topic, payload, false), resolve));
+
+test("a message that is too large, or that breaks its handler, costs neither the link nor the next one", async () => {
+  const raw = [];
+  const onRaw = (_topic, payload) => {
+    if (String(payload) === "break") throw new Error("broken");
+    raw.push(String(payload));
+  };
+  await new Promise((onConnect) =>
+    connect({ maxPacketBytes: 1000, subscriptions: [{ filter: "a/+", onRaw }], onConnect }),
+  );
+  for (const payload of ["x".repeat(500_000), "break", "not JSON"]) await inject("a/b", payload);
+  await eventually(() => expect(raw).toEqual(["not JSON"]));
+  expect(logs.map(({ reason }) => reason)).toEqual([undefined, "it is too large", "broken"]);
+});
+
+test("no more than 16 messages are in flight, and the wait behind them is bounded", async () => {
+  await new Promise((onConnect) => connect({ onConnect }));
+  broker.acknowledges = false;
+  const outcomes = Array.from({ length: 1041 }, (_, n) =>
+    connection.publish(message("a", `${n}`)).catch((error) => error),
+  );
+  expect((await outcomes.pop()).message).toMatch(/too many messages wait/);
+  await eventually(() => expect(received).toHaveLength(16));
+  await clock.advance(10_000);
+  expect(new Set((await Promise.all(outcomes)).map(({ code }) => code))).toEqual(new Set(["link-lost"]));
+  expect(received).toHaveLength(16);
+});
+
+test("a topic with a wildcard is refused without troubling the broker", async () => {
+  await new Promise((onConnect) => connect({ onConnect }));
+  await expect(connection.publish(message("a/#", "1"))).rejects.toMatchObject({ code: "message-unfit" });
+  expect(connection.connected).toBe(true);
+});
+
+test("what waits is sent before the goodbye", async () => {
+  await new Promise((onConnect) => connect({ onConnect, will: message("status", "offline") }));
+  for (let count = 0; count < 50; count++) connection.update(message(`t${count}`, "1"));
+  await connection.close();
+  expect([received.length, received.at(-1)]).toEqual([51, "status=offline"]);
+});
+
+test("retries wait from half to all of the back-off", async () => {
+  broker.admits = false;
+  const waits = [];
+  const after = (ms, callback) => {
+    waits.push(ms);
+    return clock.after(ms, callback);
+  };
+  await connect({ random: () => 0.5, clock: { ...clock, after } });
+  await logged({ reason: expect.stringMatching(/not authorized/i) });
+  expect(waits.at(-1)).toBe(187.5);
+});

@@ -1,3 +1,4 @@
+import { execFileSync } from "node:child_process";
 import { once } from "node:events";
 import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { createServer } from "node:net";
@@ -43,6 +44,28 @@ export class Mosquitto {
 
   waitForLog(pattern) {
     return this.#broker.waitFor(pattern);
+  }
+
+  /** Has it read its password file and access list again. */
+  reload() {
+    this.#broker.child.kill("SIGHUP");
+  }
+
+  /** Runs mosquitto_pub, with any further arguments of its own. */
+  publish(topic, payload, ...args) {
+    execFileSync("mosquitto_pub", [
+      "-h",
+      HOST,
+      "-p",
+      String(this.port),
+      "-q",
+      "1",
+      "-t",
+      topic,
+      "-m",
+      payload,
+      ...args,
+    ]);
   }
 
   async kill() {
