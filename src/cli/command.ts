@@ -1,5 +1,5 @@
 import type { Report } from "../drive/operation.ts";
-import type { Arguments, Parameters } from "../drive/parameters.ts";
+import type { Arguments, Parameters, RawArguments } from "../drive/parameters.ts";
 
 export type Format = "normal" | "json" | "yaml" | "binary";
 
@@ -15,6 +15,10 @@ export interface Positional {
 export interface Call<P extends Parameters> {
   positionals: string[];
   options: Arguments<P>;
+  /** The same, as they were typed. */
+  raw: RawArguments;
+  /** For a subcommand: its parent's flags, as they were typed. */
+  inherited: RawArguments;
   /** Every command takes `-o`. */
   format: Format;
   /** Prints a report in that format, for commands that have more than one to show. */
@@ -30,6 +34,8 @@ export interface Command<P extends Parameters = Parameters> {
   example: string;
   positionals: readonly Positional[];
   options: P;
+  /** They also take this command's flags, before or after their name. After it, their own flag of a name wins. */
+  subcommands?: readonly Command[];
   /** A returned report is printed and sets the exit status. A SidebandError is printed as one message. */
   run(call: Call<P>): Promise<Report | undefined>;
 }

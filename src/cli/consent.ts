@@ -9,7 +9,12 @@ export const yes = toggle({ help: "go ahead without asking" });
 /** Names the drive, and returns only if the user says to go ahead. */
 export async function askConsent({ what, address, identity }: Danger, alreadyGiven: boolean): Promise<void> {
   const drive = identity ? `drive ${identity.serial} (${identity.model})` : "a drive that will not give its serial";
-  const warning = printable(`will ${what}, on ${drive} at ${address}`);
+  await confirm(`will ${what}, on ${drive} at ${address}`, alreadyGiven);
+}
+
+/** `effect` follows the word "This". */
+export async function confirm(effect: string, alreadyGiven: boolean): Promise<void> {
+  const warning = printable(effect);
   if (alreadyGiven) return note(`This ${warning}.`);
   if (!process.stdin.isTTY || !process.stderr.isTTY) {
     throw new InputError("needs-yes", `this ${warning}, and there is no terminal to ask at`, {

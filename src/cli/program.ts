@@ -27,9 +27,18 @@ export function programOf(commands: readonly Command[]): Commander {
   return program;
 }
 
-function add(program: Commander, command: Command): void {
+type Given = Map<string, RawValue>;
+
+/** The command above a subcommand, and what its flags were given. */
+interface Outer {
+  command: Command;
+  given: Given;
+}
+
+function add(program: Commander, command: Command, outer?: Outer): void {
   const words = command.name.split(" ");
-  const example = `\nExample:\n  sideband ${command.name} ${command.example}`.trimEnd();
+  const call = [outer && `${outer.command.name} [options]`, command.name, command.example].filter(Boolean).join(" ");
+  const example = `\nExample:\n  sideband ${call}`;
   const parent = words.slice(0, -1).reduce((above, word) => groupOf(above, word, example), program);
   const parser = parent
     .command(words.at(-1) ?? "")
@@ -40,13 +49,24 @@ function add(program: Commander, command: Command): void {
     const label = many ? `${name}...` : name;
     parser.argument(optional ? `[${label}]` : `<${label}>`, help);
   }
-  const parameters = { ...command.options, outputFormat };
-  const given = new Map<string, RawValue>();
-  for (const [key, parameter] of Object.entries(parameters)) addOption(parser, key, parameter, given);
+  const given: Given = new Map();
+  for (const [key, parameter] of Object.entries(command.options)) addOption(parser, key, parameter, given);
+  const shared = outer?.given ?? given;
+  addOption(parser, "outputFormat", outputFormat, shared);
+  for (const [key, parameter] of Object.entries(outer?.command.options ?? {})) {
+    if (!Object.hasOwn(command.options, key)) addOption(parser, key, parameter, shared, { hidden: true });
+  }
+  if (outer) parser.addHelpText("after", `\nFor the other flags, see sideband ${outer.command.name} --help.`);
+  if (command.subcommands) parser.passThroughOptions();
+  for (const subcommand of command.subcommands ?? []) add(parser, subcommand, { command, given });
 
   parser.action(async () => {
-    const { outputFormat: format, ...options } = parseArguments(parameters, Object.fromEntries(given));
-    const report = await command.run({ positionals: parser.args, options, format, print: (r) => print(r, format) });
+    const { outputFormat: _, ...raw } = Object.fromEntries(given);
+    const { outputFormat: rawFormat, ...inherited } = Object.fromEntries(shared);
+    const options = parseArguments(command.options, raw);
+    const format = parseArguments({ outputFormat }, { outputFormat: rawFormat }).outputFormat;
+    const positionals = parser.args;
+    const report = await command.run({ positionals, options, raw, inherited, format, print: (r) => print(r, format) });
     if (!report) return;
     await print(report, format);
     process.exitCode = report.exitStatus;
@@ -63,11 +83,17 @@ function groupOf(parent: Commander, name: string, example: string): Commander {
   );
 }
 
-function addOption(parser: Commander, key: string, parameter: Parameter<unknown>, given: Map<string, RawValue>): void {
+function addOption(
+  parser: Commander,
+  key: string,
+  parameter: Parameter<unknown>,
+  given: Given,
+  { hidden = false } = {},
+): void {
   const value = parameter.placeholder ? ` <${parameter.placeholder}>` : "";
   const short = parameter.short ? `-${parameter.short}, ` : "";
   const options = [
-    new Option(`${short}${flagOf(key)}${value}`, describe(parameter)),
+    new Option(`${short}${flagOf(key)}${value}`, describe(parameter)).hideHelp(hidden),
     ...(parameter.aliases ?? []).map((alias) => new Option(`--${alias}${value}`).hideHelp()),
   ];
   for (const option of options) {

@@ -17,3 +17,14 @@ export async function withProgress<T>(work: (show: (progress: Progress) => void)
     if (shown) process.stderr.write(CLEAR_LINE);
   }
 }
+
+/** As `withProgress`, for work that may take long unattended: a log gets a line for each step, and each tenth of it. */
+export function withLoggedProgress<T>(work: (show: (progress: Progress) => void) => Promise<T>): Promise<T> {
+  if (process.stderr.isTTY) return withProgress(work);
+  let shown = "";
+  return work(({ step, fraction }) => {
+    const line = printable(fraction === undefined ? step : `${step}: ${10 * Math.floor(10 * fraction)}%`);
+    if (line !== shown) process.stderr.write(`${line}\n`);
+    shown = line;
+  });
+}

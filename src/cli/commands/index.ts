@@ -24,6 +24,8 @@ const COMMANDS = new Map<string, readonly Loader[]>([
   ["perf", [() => import("./perf.ts")]],
   ["doctor", [() => import("./doctor.ts")]],
   ["agent", [() => import("./agent.ts")]],
+  ["keygen", [() => import("./keygen.ts")]],
+  ["send", [() => import("./send.ts")]],
   ["sim", [() => import("./sim.ts")]],
   ["demo", [() => import("./demo.ts")]],
 ]);

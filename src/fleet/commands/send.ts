@@ -1,0 +1,215 @@
+import type { Progress } from "../../drive/operation.ts";
+import { Backoff } from "../../wire/backoff.ts";
+import { type ExitStatus, messageOf, RefusedError, SidebandError } from "../../wire/errors.ts";
+import type { Session } from "../session.ts";
+import { encodeMessage, type Message, type Publication, topicOf } from "../topics.ts";
+import { leave, type Route, reachAgent } from "./agent-link.ts";
+import { payloadDigest, type RemoteCommand, unverifiedCommand } from "./command.ts";
+import type { ImageSource } from "./image-source.ts";
+import { digestOf } from "./jws.ts";
+import type { Key } from "./keys.ts";
+import { ResultReader } from "./result-reader.ts";
+import { type Failure, HEARTBEAT_MS, MAX_RESULT_PARTS, type ResultPayload, type SignedCommand } from "./schemas.ts";
+
+const SILENCE_MS = 6 * HEARTBEAT_MS;
+/** For the answer to a command that arrived just as it expired. */
+const LAST_ANSWER_MS = 2000;
+const MAX_COPIES = 20;
+const MAX_UNREAD_MESSAGES = 2 * MAX_RESULT_PARTS;
+
+/** What the agent reported, or what became of the wait for it. */
+export class RemoteError extends SidebandError {
+  readonly exitStatus: ExitStatus;
+
+  constructor({ code, message, hint, exitStatus }: Failure) {
+    super(code, message, { hint });
+    this.exitStatus = exitStatus;
+  }
+}
+
+export interface Sending extends Omit<Route, "agent"> {
+  agentKey?: Key | undefined;
+  image?: ImageSource | undefined;
+  progress(progress: Progress): void;
+  /** Called once the agent is known to be online. What it gives resolves if the user stops waiting. */
+  onPublish?: (() => Promise<void>) | undefined;
+}
+
+/** Publishes a command to an agent that is online, and gives its result. Any doubt is `outcome-unknown`. */
+export function sendCommand(signed: SignedCommand, sending: Sending): Promise<unknown> {
+  return new Exchange(signed, sending).run();
+}
+
+class Exchange {
+  readonly #sending: Sending;
+  readonly #command: RemoteCommand;
+  readonly #publication: Publication;
+  readonly #reader: ResultReader;
+  readonly #backoff = new Backoff(250, 5000);
+  #session: Session | undefined;
+  #copies = 0;
+  #agentOnline = false;
+  #accepted = false;
+  #latestAt = Number.NEGATIVE_INFINITY;
+  #unread = 0;
+  #reading = Promise.resolve();
+  #serving = Promise.resolve();
+  readonly #unserved = new Set<number>();
+  #over = false;
+  #cancelSilence = () => {};
+  #cancelRetry = () => {};
+  #resolve = (_result: unknown) => {};
+  #reject = (_error: unknown) => {};
+
+  constructor(signed: SignedCommand, sending: Sending) {
+    this.#sending = sending;
+    this.#command = unverifiedCommand(signed);
+    const { id, agent } = this.#command;
+    this.#publication = encodeMessage("commands", { agent }, signed);
+    this.#reader = new ResultReader({
+      id,
+      agent,
+      payloadDigest: payloadDigest(signed),
+      messageDigest: digestOf("message", this.#publication.payload),
+      agentKey: sending.agentKey,
+    });
+  }
+
+  async run(): Promise<unknown> {
+    const { clock, onPublish } = this.#sending;
+    const session = await this.#connect();
+    try {
+      return await new Promise((resolve, reject) => {
+        this.#resolve = resolve;
+        this.#reject = reject;
+        void onPublish?.().then(() => this.#doubt("interrupted, which does not stop the agent"));
+        const lifeLeft = Math.max(0, Date.parse(this.#command.expiresAt) - clock.now());
+        this.#waitAtMost(Math.min(SILENCE_MS, lifeLeft + LAST_ANSWER_MS));
+        this.#use(session);
+      });
+    } finally {
+      this.#over = true;
+      this.#cancelSilence();
+      this.#cancelRetry();
+      if (this.#session) await leave(this.#session, clock);
+    }
+  }
+
+  #connect(): Promise<Session> {
+    const { agent, id } = this.#command;
+    const filters = [topicOf("results", { agent, id })];
+    return reachAgent({ ...this.#sending, agent }, filters, (message) => this.#receive(message));
+  }
+
+  #use(session: Session): void {
+    if (this.#over) return void leave(session, this.#sending.clock);
+    this.#session = session;
+    this.#publish();
+    void session.ended.then(() => this.#reconnect());
+  }
+
+  #reconnect(): void {
+    this.#session = undefined;
+    if (this.#over) return;
+    this.#sending.progress({ step: "Reconnecting" });
+    this.#cancelRetry = this.#sending.clock.after(this.#backoff.next(), () => {
+      this.#connect().then(
+        (session) => this.#use(session),
+        () => this.#reconnect(),
+      );
+    });
+  }
+
+  /** Always the same bytes: the agent answers a copy from its record. */
+  #publish(): void {
+    if (!this.#session || this.#copies === MAX_COPIES) return;
+    this.#copies++;
+    this.#session.publish(this.#publication).catch((error: unknown) => this.#onUnsent(error));
+  }
+
+  /** The broker's word that it dropped a message proves nothing. A lost link is mended by `#reconnect`. */
+  #onUnsent(error: unknown): void {
+    if (error instanceof RefusedError) this.#doubt(messageOf(error));
+  }
+
+  #receive(message: Message): void {
+    if (this.#over) return;
+    if (message.kind === "agentStatus") {
+      const wasOnline = this.#agentOnline;
+      this.#agentOnline = message.payload.state === "online";
+      if (!this.#agentOnline && this.#session) this.#sending.progress({ step: "Waiting for the agent to come back" });
+      if (this.#agentOnline && !wasOnline) this.#publish();
+    } else if (message.kind === "results" && this.#copies > 0 && this.#unread < MAX_UNREAD_MESSAGES) {
+      this.#unread++;
+      this.#reading = this.#reading
+        .then(() => this.#reader.read(message.payload.jws))
+        .then((answer) => answer && !this.#over && this.#onAnswer(answer))
+        .catch((error: unknown) => this.#doubt(`the agent's answer cannot be read: ${messageOf(error)}`))
+        .then(() => void this.#unread--);
+    }
+  }
+
+  #onAnswer(answer: ResultPayload): void {
+    const { state, error, progress, want = [] } = answer;
+    if (state === "accepted" || state === "progress") {
+      // A replayed message is no sign of life.
+      if (Date.parse(answer.at) > this.#latestAt) this.#waitAtMost(SILENCE_MS);
+      this.#latestAt = Math.max(this.#latestAt, Date.parse(answer.at));
+      this.#accepted = true;
+      if (progress) this.#sending.progress(progress);
+      for (const index of want) this.#serve(index);
+    } else if (state === "done") this.#onDone(answer);
+    else if (!error) this.#doubt(`the agent says ${state}, and not why`);
+    else if (state === "outcome-unknown") this.#doubt(error.message.replace(/^outcome unknown: /, ""));
+    else if (state === "failed") this.#reject(new RemoteError(error));
+    else if (this.#accepted || this.#copies > 1) {
+      this.#doubt(`the agent refused a copy (${error.message}), but an earlier copy may have run`);
+    } else {
+      const message = `agent ${this.#command.agent} refused the command (${error.code}): ${error.message}`;
+      this.#reject(new RemoteError({ ...error, message }));
+    }
+  }
+
+  #onDone(answer: ResultPayload): void {
+    try {
+      this.#resolve(this.#reader.resultOf(answer));
+    } catch (error) {
+      const message = `the agent ran the command, but its result is lost: ${messageOf(error)}`;
+      this.#reject(new RemoteError({ code: "result-lost", message, exitStatus: 3 }));
+    }
+  }
+
+  #serve(index: number): void {
+    const { image } = this.#sending;
+    if (!image || index >= image.manifest.pieces.length || this.#unserved.has(index)) return;
+    this.#unserved.add(index);
+    this.#serving = this.#serving
+      .then(async () => {
+        if (this.#over) return;
+        const publication = encodeMessage("images", this.#names, await image.piece(index));
+        await this.#session?.publish(publication).catch((error: unknown) => this.#onUnsent(error));
+      })
+      .catch((error: unknown) => this.#doubt(messageOf(error)))
+      .then(() => void this.#unserved.delete(index));
+  }
+
+  get #names(): { agent: string; id: string } {
+    return { agent: this.#command.agent, id: this.#command.id };
+  }
+
+  #waitAtMost(ms: number): void {
+    this.#cancelSilence();
+    this.#cancelSilence = this.#sending.clock.after(ms, () => {
+      const { unsigned } = this.#reader;
+      const ignored = unsigned > 0 ? `; ignored ${unsigned} message(s) that the given agent key did not sign` : "";
+      const what = this.#accepted ? "accepted the command, then said nothing" : "gave no answer";
+      this.#doubt(`agent ${this.#command.agent} ${what} for ${Math.round(ms / 1000)} s${ignored}`);
+    });
+  }
+
+  #doubt(why: string): void {
+    const { id, expiresAt } = this.#command;
+    const hint = `Command ${id} may have run, or may start until ${expiresAt}. Check the drive before you repeat it.`;
+    this.#reject(new RemoteError({ code: "outcome-unknown", message: `outcome unknown: ${why}`, hint, exitStatus: 3 }));
+  }
+}
