@@ -1,3 +1,4 @@
+import { topicOf } from "../fleet/topics.ts";
 import { DriveFinder } from "./drive-finder.ts";
 import { History } from "./health/history.ts";
 import { reportHost } from "./host-report.ts";
@@ -27,12 +28,12 @@ export interface Agent {
 export async function startAgent(setup: AgentSetup, services: AgentServices): Promise<Agent> {
   const { clock, logger, openDrive, random = Math.random, onReload } = services;
   const { agent, stateDir, drives } = setup.config;
-  const subscriptions = Reporter.subscriptions(agent);
+  const subscriptions = [...Reporter.subscriptions(agent), topicOf("host", { agent })];
   const uplink = await Uplink.open({ agent, stateDir, dialer: setup.dialer, clock, logger, subscriptions });
   const { connection, outbox, state, emit } = uplink;
   const reporter = new Reporter(agent, connection, { clock, logger, emit });
   uplink.onMessage((message, retained) => reporter.receive(message, retained));
-  reportHost(agent, connection, services);
+  reportHost(agent, uplink, services);
 
   const history = await History.open(state, clock);
   const monitors = new Monitors({ clock, logger, openDrive, random, reporter, state, history, ...settingsOf(setup) });

@@ -1,3 +1,4 @@
+import * as z from "zod/mini";
 import type { Policy } from "../attest/policy/policy.ts";
 import type { TrustStore } from "../attest/trust-store.ts";
 import type { Quirk } from "../drive/quirks.ts";
@@ -23,5 +24,16 @@ export async function loadSetup(path: string): Promise<AgentSetup> {
   const trust = await namedTrust(file);
   const policy = await namedPolicy(file);
   const quirks = await namedFile(file, ["quirks"], readQuirksFile);
+  await checkSimProfiles(file);
   return file.accept(config && dialer && trust && { config, dialer, trust, policy, quirks });
+}
+
+/** Not in the schema, which would then load the simulator for every agent. */
+async function checkSimProfiles(file: YamlFile): Promise<void> {
+  const addresses = file.peek(["drives"], z.array(z.catch(z.string(), ""))) ?? [];
+  for (const [index, address] of addresses.entries()) {
+    const [, profile] = /^sim:(.+)$/s.exec(address) ?? [];
+    if (profile)
+      await file.attempt(["drives", index], async () => (await import("../sim/profiles.ts")).profileNamed(profile));
+  }
 }

@@ -1,4 +1,4 @@
-import { destination, pino, stdTimeFunctions } from "pino";
+import { pino, stdTimeFunctions } from "pino";
 import { withoutLogins } from "../wire/secrets.ts";
 import { printable } from "../wire/text.ts";
 
@@ -28,9 +28,14 @@ export function createLogger(
   return pino({ level, base: null, timestamp: stdTimeFunctions.isoTime, formatters, hooks: { streamWrite } }, sink);
 }
 
-/** A log that cannot be written must not stop the telemetry. */
+/** A log that is full, closed or not being read must not stop the telemetry. pino's own destination would block. */
 function standardError() {
-  return destination({ dest: 2, sync: true, maxLength: MAX_UNWRITTEN_BYTES }).on("error", () => {});
+  const stderr = process.stderr.on("error", () => {});
+  return {
+    write(line: string): void {
+      if (stderr.writableLength < MAX_UNWRITTEN_BYTES) stderr.write(line);
+    },
+  };
 }
 
 /** Works on the finished line, so that no field at any depth escapes it. */

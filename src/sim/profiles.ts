@@ -97,7 +97,7 @@ export async function createSimDrive(options: SimDriveOptions): Promise<SimDrive
   return drive;
 }
 
-function profileNamed(name: string): Profile {
+export function profileNamed(name: string): Profile {
   if (Object.hasOwn(PROFILES, name)) return PROFILES[name as ProfileName];
   throw new InputError("bad-profile", `there is no simulator profile "${printable(name)}"`, {
     hint: `Choose one of: ${Object.keys(PROFILES).join(", ")}.`,

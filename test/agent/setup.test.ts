@@ -54,3 +54,8 @@ test("a broker and trust are enough", async () => {
 test.each(["policy: absent.yaml", "policy:", 'policy: ""'])("`%s` is never taken for no policy", async (line) => {
   await expect(load({ "agent.yaml": [...LEAST, line] })).rejects.toThrow(/:3: policy: /);
 });
+
+test("a misspelt simulator profile is a fault", async () => {
+  const loading = load({ "agent.yaml": [...LEAST, 'drives: ["sim:", "sim:worn", "sim:wron"]'] });
+  await expect(loading).rejects.toThrow(/^\S+:3: drives\[2\]: there is no simulator profile "wron"[^\n]*$/);
+});

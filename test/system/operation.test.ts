@@ -213,7 +213,9 @@ test("a second agent on one port or state folder exits 2 and leaves the first co
 
 test("--check exits 0 or 2, and starts nothing", async () => {
   const good = await sideband(...configure({ stateDir: "state" }), "--check", "-o", "json");
-  expect([good.status, JSON.parse(good.stdout)]).toMatchObject([0, { valid: true, trustAnchors: 1 }]);
+  expect([good.status, JSON.parse(good.stdout)]).toMatchObject([0, { valid: true, trustAnchors: 1, warnings: [] }]);
+  const odd = await sideband(...configure({ stateDir: "root.pem/state" }), "--check");
+  expect(odd).toMatchObject({ status: 0, stdout: expect.stringContaining("cannot keep state") });
   expect(existsSync(file("state"))).toBe(false);
   const bad = await sideband(...configure({ polcy: "p", quirks: "absent" }), "--check");
   expect(bad).toMatchObject({
@@ -221,4 +223,51 @@ test("--check exits 0 or 2, and starts nothing", async () => {
     stdout: "",
     stderr: expect.stringMatching(/did you mean "policy".*\n.*quirks: cannot read/),
   });
+});
+
+test("the host profile of an earlier boot is withdrawn", async () => {
+  await broker.start(OPEN);
+  const at = ["-h", "127.0.0.1", "-p", String(broker.port), "-t", `${AGENT}/host`];
+  const retained = () => spawnSync("mosquitto_sub", [...at, "-C", "1", "-W", "1"], { encoding: "utf8" }).stdout;
+  spawnSync("mosquitto_pub", [...at, "-q", "1", "-r", "-m", '{"nbft":[],"at":"2025-01-01T00:00:00Z"}']);
+  expect(retained()).toContain("2025");
+  startAgent();
+  await eventually(() => expect(retained()).not.toContain("2025"));
+});
+
+test.each([
+  ["is full", "exec 2>/dev/full"],
+  ["nobody reads", 'mkfifo "$0"; exec 2<>"$0"; dd if=/dev/zero of="$0" bs=4096 oflag=nonblock 2>/dev/null'],
+])("a log that %s stops no telemetry", async (_, redirect) => {
+  const live = await startBroker();
+  const agent = start("sh", ["-c", `${redirect}; exec "$@"`, file("log"), process.execPath, SIDEBAND, ...configure()]);
+  agents.push(agent);
+  await live.latest(topic("A", "attestation"), { verdict: "authentic" });
+  expect((await agent.stop()).status).toBe(0);
+});
+
+test("the attestation keys and the log level reach the running agent", async () => {
+  await plug(10, "M", "mctp-spdm");
+  const live = await startBroker();
+  const drives = [9, 10].map(address);
+  const agent = startAgent({ drives, attestation: { via: "storage" }, logLevel: "error" });
+  await live.latest(topic("A", "attestation"), { verdict: "authentic" });
+  await live.latest(topic("M", "attestation"), { reasons: [{ code: "no-spdm" }] });
+  expect(agent.output().stderr).toBe("");
+  // The second request is GET_CAPABILITIES, and KEY_EX_CAP is bit 9 of its flags.
+  const offersKeyExchange = async () => {
+    const { exchanges } = (await live.latest(topic("A", "evidence"))).payload;
+    return (Buffer.from(exchanges[1].request, "base64").readUInt32LE(8) & 0x200) !== 0;
+  };
+  expect(await offersKeyExchange()).toBe(false);
+
+  configure({ drives, attestation: { secure: true } });
+  agent.child.kill("SIGHUP");
+  await live.latest(topic("M", "attestation"), { verdict: "authentic" });
+  await eventually(async () => expect(await offersKeyExchange()).toBe(true));
+  await agent.waitFor(/"level":"info"/);
+
+  configure({ drives, attestation: { slot: 5 } });
+  agent.child.kill("SIGHUP");
+  await live.latest(topic("A", "attestation"), { verdict: "unknown" });
 });

@@ -2,11 +2,11 @@ import { setFlagsFromString } from "node:v8";
 import { type Agent, startAgent } from "../../agent/agent.ts";
 import { type AgentSetup, loadSetup } from "../../agent/setup.ts";
 import { openDrive } from "../../drive/open.ts";
-import type { Report } from "../../drive/operation.ts";
 import { string, toggle } from "../../drive/parameters.ts";
 import { createLogger } from "../../fleet/logger.ts";
 import { sleep, systemClock } from "../../wire/clock.ts";
 import { Exit } from "../../wire/errors.ts";
+import { checkReport } from "../agent-check.ts";
 import { defineCommand } from "../command.ts";
 import { catchHangups, untilStopped } from "../signals.ts";
 
@@ -23,7 +23,7 @@ export const command = defineCommand({
     check: toggle({ help: "check the configuration and the files that it names, and exit" }),
   },
   async run({ options }) {
-    if (options.check) return summary(options.config, await loadSetup(options.config));
+    if (options.check) return checkReport(options.config, await loadSetup(options.config));
     // V8 would grow its young heap by tens of megabytes, which a BMC lacks and polling does not need.
     setFlagsFromString("--semi-space-growth-factor=1");
     const stopped = untilStopped();
@@ -53,22 +53,3 @@ export const command = defineCommand({
     process.exit(Exit.ok);
   },
 });
-
-function summary(path: string, { config, trust, policy }: AgentSetup): Report {
-  const facts = {
-    agent: config.agent,
-    broker: config.mqtt.url,
-    trustAnchors: trust.anchors.length,
-    policy: config.policy ?? null,
-    drives: config.drives ?? null,
-  };
-  const lines = [
-    `${path} is valid.`,
-    `Agent:          ${facts.agent}`,
-    `Broker:         ${facts.broker}`,
-    `Trust anchors:  ${facts.trustAnchors}`,
-    `Policy:         ${policy ? facts.policy : "none, so the best verdict is authentic"}`,
-    `Drives:         ${facts.drives?.length ?? "discovered"}`,
-  ];
-  return { json: () => ({ valid: true, ...facts }), text: () => lines.join("\n") };
-}
