@@ -1,5 +1,5 @@
 import { topicOf } from "../fleet/topics.ts";
-import { DriveFinder } from "./drive-finder.ts";
+import { type DiscoverySources, DriveFinder } from "./drive-finder.ts";
 import { History } from "./health/history.ts";
 import { reportHost } from "./host-report.ts";
 import type { AgentStatus } from "./metrics.ts";
@@ -10,6 +10,8 @@ import type { AgentSetup } from "./setup.ts";
 import { Uplink } from "./uplink.ts";
 
 export interface AgentServices extends Pick<MonitorContext, "clock" | "logger" | "openDrive"> {
+  /** By default this host's. */
+  discovery?: DiscoverySources;
   /** For jitter. */
   random?: MonitorContext["random"];
   /** Hears of each setup that a reload has taken. */
@@ -38,6 +40,7 @@ export async function startAgent(setup: AgentSetup, services: AgentServices): Pr
   const history = await History.open(state, clock);
   const monitors = new Monitors({ clock, logger, openDrive, random, reporter, state, history, ...settingsOf(setup) });
   const finder = new DriveFinder({
+    ...services.discovery,
     clock,
     logger,
     onChange: (addresses) => monitors.setAddresses(addresses),

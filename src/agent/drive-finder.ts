@@ -1,7 +1,10 @@
+import type { DiscoveryOptions } from "../drive/discovery/index.ts";
 import type { Logger } from "../fleet/logger.ts";
 import type { Clock } from "../wire/clock.ts";
 
-export interface DriveFinderOptions {
+export type DiscoverySources = Pick<DiscoveryOptions, "busAddress" | "kernel">;
+
+export interface DriveFinderOptions extends DiscoverySources {
   clock: Clock;
   logger: Logger;
   onChange(addresses: string[]): void;

@@ -1,11 +1,16 @@
 import { spawnSync } from "node:child_process";
 import { existsSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
+import { startAgent as startInProcess } from "../../src/agent/agent.ts";
+import { loadSetup } from "../../src/agent/setup.ts";
+import { openDrive } from "../../src/drive/open.ts";
 import { SimBus } from "../../src/sim/bus.ts";
 import { createSimDrive } from "../../src/sim/profiles.ts";
 import { createSimVendor } from "../../src/sim/spdm/index.ts";
 import { systemClock as clock } from "../../src/wire/clock.ts";
 import { eventually, SIDEBAND, sideband, start, startSideband } from "../support/cli.ts";
+import { DRIVE, FakeKernel } from "../support/discovery.ts";
+import { busAddressIn, startBus, startMctpd } from "./dbus.ts";
 import { Mosquitto } from "./mosquitto.ts";
 
 const AGENT = "sideband/v1/agents/a";
@@ -270,4 +275,34 @@ test("the attestation keys and the log level reach the running agent", async () 
   configure({ drives, attestation: { slot: 5 } });
   agent.child.kill("SIGHUP");
   await live.latest(topic("A", "attestation"), { verdict: "unknown" });
+});
+
+test("without `drives` the agent follows mctpd, and a reload switches between a list and discovery", async () => {
+  await plug(10, "B");
+  const live = await startBroker();
+  const busAddress = busAddressIn(broker.folder);
+  agents.push(await startBus(broker.folder));
+  const mctpd = await startMctpd(busAddress, [{ eid: 9, types: DRIVE }]);
+  agents.push(mctpd);
+  const load = (drives) => loadSetup(configure({ drives }).at(-1));
+  const agent = await startInProcess(await load(undefined), {
+    clock,
+    logger: { info() {}, warn() {}, error() {} },
+    discovery: { busAddress, kernel: new FakeKernel() },
+    openDrive: (name, options) => openDrive(address(name.split(",")[1]), options),
+  });
+  agents.push(agent);
+  const watched = () => agent.status().snapshots.map(({ address }) => address);
+
+  await live.latest(topic("A", "attestation"), { verdict: "authentic" });
+  mctpd.tell("add", { eid: 10, types: DRIVE });
+  mctpd.tell("remove", { eid: 9 });
+  await live.latest(topic("B", "attestation"), { verdict: "authentic" });
+  await live.latest(topic("A", "attestation"), { verdict: "unknown" });
+
+  await agent.reload(() => load([address(9)]));
+  expect(watched()).toEqual([address(9)]);
+  await live.latest(topic("B", "status"), { state: "offline" });
+  await agent.reload(() => load(undefined));
+  await eventually(() => expect(watched()).toEqual(["mctp:1,10"]));
 });
