@@ -82,18 +82,39 @@ export class Journal<T> {
 
   /** Resolves once they would survive a power cut. After a rejection or a crash, some may be there all the same. */
   append(...records: T[]): Promise<void> {
-    return this.#write(async () => {
-      if (this.#rewrite) return this.#replace([...this.#rewrite, ...records]);
-      const bytes = encodeRecords(records);
-      this.#checkSize(this.#bytes + bytes.length);
-      await this.#options.storage.extend(this.#options.name, this.#bytes, bytes);
-      this.#bytes += bytes.length;
-    }, true);
+    return this.write(() => ({ append: records }));
   }
 
   /** Atomically leaves these records alone in the file. */
   replace(records: readonly T[]): Promise<void> {
-    return this.#write(() => this.#replace(records), false);
+    return this.write(() => ({ replace: records }));
+  }
+
+  /** Takes its place among the folder's writes now, and asks what to write when its turn comes. */
+  write(plan: () => { append: readonly T[] } | { replace: readonly T[] }): Promise<void> {
+    const { name, report, turns } = this.#options;
+    return turns.take(async () => {
+      const step = plan();
+      if (this.#content === "unread" || (this.#unsure && "append" in step)) this.read();
+      if (this.#content instanceof InputError) throw this.#content;
+      try {
+        await ("append" in step ? this.#append(step.append) : this.#replace(step.replace));
+        this.#failing = false;
+      } catch (error) {
+        if (!this.#failing) report({ kind: "unwritable", file: name, message: messageOf(error) });
+        this.#failing = true;
+        throw error;
+      }
+    });
+  }
+
+  async #append(records: readonly T[]): Promise<void> {
+    if (records.length === 0) return;
+    if (this.#rewrite) return this.#replace([...this.#rewrite, ...records]);
+    const bytes = encodeRecords(records);
+    this.#checkSize(this.#bytes + bytes.length);
+    await this.#options.storage.extend(this.#options.name, this.#bytes, bytes);
+    this.#bytes += bytes.length;
   }
 
   async #replace(records: readonly T[]): Promise<void> {
@@ -103,22 +124,6 @@ export class Journal<T> {
     this.#unsure = !this.#rewrite;
     await storage.replace(name, bytes);
     [this.#rewrite, this.#bytes, this.#unsure] = [undefined, bytes.length, false];
-  }
-
-  #write(work: () => Promise<void>, keepsContent: boolean): Promise<void> {
-    const { name, report, turns } = this.#options;
-    return turns.take(async () => {
-      if (this.#content === "unread" || (this.#unsure && keepsContent)) this.read();
-      if (this.#content instanceof InputError) throw this.#content;
-      try {
-        await work();
-        this.#failing = false;
-      } catch (error) {
-        if (!this.#failing) report({ kind: "unwritable", file: name, message: messageOf(error) });
-        this.#failing = true;
-        throw error;
-      }
-    });
   }
 
   #checkSize(bytes: number): void {

@@ -56,7 +56,10 @@ export class Outbox {
     return this.#droppedTotal;
   }
 
-  /** Never rejects, and need not be awaited. Resolves with whether a kill can no longer lose it. */
+  /**
+   * Never rejects, and need not be awaited. Resolves with whether a kill can no longer lose it. It is written before
+   * any later write to the folder, so stored state never runs ahead of the event that tells of it.
+   */
   async add(publication: Publication): Promise<boolean> {
     const { folder, maxMessages = MAX_MESSAGES, maxBytes = MAX_BYTES } = this.#options;
     const queue = this.#queue;

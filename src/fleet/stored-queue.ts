@@ -38,7 +38,8 @@ export class StoredQueue {
   #nextSequence = 0;
   /** Undefined when the journal is too far behind, and must be written whole. */
   #unsaved: Change[] | undefined = [];
-  #lastSave = Promise.resolve(true);
+  /** A write has begun, and is not known to have succeeded. */
+  #inDoubt = false;
   #nextSave: Promise<boolean> | undefined;
   #cancelTimer: (() => void) | undefined;
   #closed = false;
@@ -96,8 +97,7 @@ export class StoredQueue {
 
   /** Resolves with whether every change so far is in the journal. Changes made during a write share the next. */
   save(): Promise<boolean> {
-    this.#nextSave ??= this.#lastSave.then(() => this.#write());
-    this.#lastSave = this.#nextSave;
+    this.#nextSave ??= this.#write();
     return this.#nextSave;
   }
 
@@ -131,26 +131,25 @@ export class StoredQueue {
   }
 
   async #write(): Promise<boolean> {
-    const changes = this.#unsaved;
-    this.#cancelTimer?.();
-    [this.#unsaved, this.#nextSave, this.#cancelTimer] = [[], undefined, undefined];
-    if (changes?.length === 0) return true;
-    const mostlySpent = this.#journal.sizeBytes > 2 * this.#bytes + 256 * this.length + SLACK_BYTES;
     try {
-      if (changes && !mostlySpent) await this.#journal.append(...changes);
-      else
-        await this.#journal.replace([
-          ...[...this.#entries.values()].map((add) => ({ add })),
-          { dropped: this.#dropped },
-        ]);
+      await this.#journal.write(() => this.#takeUnsaved());
+      this.#inDoubt = false;
       this.#rewriteBackoff.reset();
       return true;
     } catch {
       // The folder has reported it.
-      this.#unsaved = undefined;
       this.#saveAfter(this.#rewriteBackoff.next());
       return false;
     }
+  }
+
+  #takeUnsaved(): { append: Change[] } | { replace: Change[] } {
+    const changes = this.#inDoubt ? undefined : this.#unsaved;
+    this.#cancelTimer?.();
+    [this.#unsaved, this.#nextSave, this.#cancelTimer, this.#inDoubt] = [[], undefined, undefined, true];
+    const mostlySpent = this.#journal.sizeBytes > 2 * this.#bytes + 256 * this.length + SLACK_BYTES;
+    if (changes && !mostlySpent) return { append: changes };
+    return { replace: [...[...this.#entries.values()].map((add) => ({ add })), { dropped: this.#dropped }] };
   }
 
   #saveAfter(ms: number): void {

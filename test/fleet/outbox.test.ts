@@ -1,3 +1,4 @@
+import * as z from "zod/mini";
 import { Outbox } from "../../src/fleet/outbox.ts";
 import { StateFolder } from "../../src/fleet/state-folder.ts";
 import { memoryStorage } from "../../src/fleet/storage.ts";
@@ -154,4 +155,25 @@ test("the file stays small however much passes through", async () => {
   expect(storage.read("outbox.jsonl").length).toBeLessThan(100_000);
   await connect(run());
   expect(sent.map((text) => text.trim())).toEqual(["notice 1: 295", "295", "296", "297", "298", "299"]);
+});
+
+test("a message is written before state that is written after it, and a burst shares its writes", async () => {
+  const order = [];
+  const note = async (name) => void order.push(name);
+  const folder = new StateFolder({ ...storage, replace: note, extend: note }, true, () => {});
+  const outbox = new Outbox({ folder, clock });
+  await Promise.all([addAll(outbox, 1, 2), folder.file("state", 1, z.number()).write(1), addAll(outbox, 3)]);
+  await addAll(outbox, 4);
+  expect(order).toEqual(["outbox.jsonl", "state", "outbox.jsonl"]);
+});
+
+test("a message stored after a failed write brings the earlier ones with it", async () => {
+  const outbox = run();
+  await addAll(outbox, 1);
+  disk.full = true;
+  await addAll(outbox, 2);
+  disk.full = false;
+  expect(await addAll(outbox, 3)).toEqual([true]);
+  await connect(run());
+  expect(sent).toEqual(["1", "2", "3"]);
 });

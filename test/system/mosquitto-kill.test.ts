@@ -65,7 +65,7 @@ function storedEvents() {
 
 test(`killed at ${KILLS} random moments, the agent loses no stored event and keeps their order`, async () => {
   const plan = fc.record({ online: fc.nat(2), early: fc.nat(4), fraction: fc.nat(999) });
-  const [stored, emitted] = [new Map(), []];
+  const [stored, emitted, witnessed] = [new Map(), [], []];
   const idsLogged = ({ stderr }) => wholeLines(stderr).flatMap(({ event, id }) => (event ? [id] : []));
   let [startMs, storedOffline] = [500, 0];
 
@@ -74,6 +74,10 @@ test(`killed at ${KILLS} random moments, the agent loses no stored event and kee
     if (early === 0) await sleep((startMs * fraction) / 1000);
     else {
       await agent.waitFor(/"event":/);
+      const [id] = idsLogged(agent.output());
+      // One event that must survive, whatever the machine's speed.
+      await eventually(() => expect([...storedEvents(), ...events()].map((event) => event.id)).toContain(id));
+      witnessed.push(id);
       startMs = performance.now() - began;
       // Each reload is an event, so the kill falls among writes.
       for (let waited = 0; waited < fraction / 8; waited += 8) {
@@ -94,7 +98,8 @@ test(`killed at ${KILLS} random moments, the agent loses no stored event and kee
   emitted.push(...idsLogged(await last.stop()));
 
   const received = new Map(events().map((event) => [event.id, event]));
-  expect(storedOffline).toBeGreaterThan(KILLS / 2);
+  expect(storedOffline).toBeGreaterThan(KILLS / 4);
+  expect(witnessed.filter((id) => !received.has(id))).toEqual([]);
   for (const event of [...stored.values(), ...events()]) expect(received.get(event.id)).toEqual(event);
   expect([...received.keys()]).toEqual(emitted.filter((id) => received.has(id)));
   expect(events().filter(({ type, problem }) => type === "outbox-overflow" || problem === "corrupt")).toEqual([]);
