@@ -1,8 +1,9 @@
 // The flags of every command that talks to a broker.
 import { type Arguments, flagOf, optional, string } from "../drive/parameters.ts";
-import { parseBrokerUrl } from "../fleet/broker-address.ts";
+import { isLoopback, parseBrokerUrl } from "../fleet/broker-address.ts";
 import { type Dialer, loadDialer } from "../fleet/dialer.ts";
 import { InputError } from "../wire/errors.ts";
+import { note } from "./output.ts";
 
 const file = (help: string) => optional(string({ help }, "FILE"));
 
@@ -24,7 +25,8 @@ const NEEDS = [
 export async function dialerOf(options: Arguments<typeof brokerOptions>): Promise<Dialer> {
   const { broker: url, tlsCa: ca, tlsCert: cert, tlsKey: key, username, passwordFile } = options;
   if (url === undefined) throw new InputError("bad-argument", `--broker is required (${brokerOptions.broker.help})`);
-  if (!parseBrokerUrl(url).tls && (ca || cert)) {
+  const { host, tls } = parseBrokerUrl(url);
+  if (!tls && (ca || cert)) {
     throw new InputError("bad-argument", `${ca ? "--tls-ca" : "--tls-cert"} needs an mqtts:// broker`);
   }
   for (const [given, needed] of NEEDS) {
@@ -32,5 +34,6 @@ export async function dialerOf(options: Arguments<typeof brokerOptions>): Promis
       throw new InputError("bad-argument", `${flagOf(given)} needs ${flagOf(needed)} too`);
     }
   }
+  if (passwordFile && !tls && !isLoopback(host)) note("The password travels as plain text: use an mqtts:// broker.");
   return loadDialer({ url, ca, cert, key, username, passwordFile });
 }

@@ -2,6 +2,7 @@ import { trustStoreOf } from "../../src/attest/trust-store.ts";
 import { driveOn } from "../../src/drive/open.ts";
 import { parseArguments } from "../../src/drive/parameters.ts";
 import { perform } from "../../src/drive/perform.ts";
+import { decodeValue, encodeValue } from "../../src/fleet/commands/values.ts";
 import { SimBus } from "../../src/sim/bus.ts";
 import { createSimDrive } from "../../src/sim/profiles.ts";
 import { defaultSimVendor } from "../../src/sim/spdm/vendor.ts";
@@ -22,5 +23,7 @@ export async function simulated({ profile = "healthy", clock = new FakeClock(), 
 export async function operate({ clock, drive }, operation, flags = {}, viewFlags = {}) {
   const args = parseArguments(operation.parameters, flags);
   const result = await clock.run(perform(operation, drive, args, { progress() {}, async consent() {} }));
-  return operation.present(result, { args, view: parseArguments(operation.view, viewFlags), device: "sim" });
+  // As from an agent, so that every operation's tests show that its result can cross the broker.
+  const carried = decodeValue(JSON.parse(JSON.stringify(encodeValue({ result })))).result;
+  return operation.present(carried, { args, view: parseArguments(operation.view, viewFlags), device: "sim" });
 }

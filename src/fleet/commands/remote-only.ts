@@ -61,7 +61,8 @@ export const fwUpdate: Declaration<typeof updateParameters, FirmwareUpdate> = {
     return {
       json: () => result,
       text: () => [...lines, ...(verdict ? [verdict.text()] : [])].join("\n"),
-      exitStatus: verdict?.exitStatus ?? Exit.ok,
+      // New firmware that runs unattested is no success.
+      exitStatus: verdict?.exitStatus ?? (result.committed.activation === "done" ? Exit.noAnswer : Exit.ok),
     };
   },
 };

@@ -2,6 +2,7 @@ import fc from "fast-check";
 import { addSignatures, openCommand, payloadDigest, signCommand } from "../../../src/fleet/commands/command.ts";
 import { COMMAND_TYPE, RESULT_TYPE, sign } from "../../../src/fleet/commands/jws.ts";
 import { resolveCommand } from "../../../src/fleet/commands/registry.ts";
+import { fwUpdate } from "../../../src/fleet/commands/remote-only.ts";
 import { decodeValue, encodeValue } from "../../../src/fleet/commands/values.ts";
 import { commandWith, keyPair, keysById } from "./support.ts";
 
@@ -72,4 +73,14 @@ test.each([
   ["a local command", { operation: "decode" }, /no remote command/],
 ])("a command with %s does not resolve", (_, changes, message) => {
   expect(() => resolveCommand(commandWith(changes))).toThrow(message);
+});
+
+test.each([
+  ["done", undefined, 3],
+  ["done", "untrusted", 1],
+  ["done", "trusted", 0],
+  ["awaits-reset", undefined, 0],
+])("an update whose activation is %s and whose verdict is %s exits %i", (activation, verdict, exitStatus) => {
+  const result = { committed: { activation }, verdict: verdict && { verdict } };
+  expect(fwUpdate.present(result, { args: { action: 3, slot: 0 } })).toMatchObject({ exitStatus });
 });
