@@ -107,7 +107,8 @@ describe("nvme-cli and sideband", () => {
   test("list the same namespaces", async () => {
     const expected = (await theirJson("list")).Devices.sort((a, b) => a.NameSpace - b.NameSpace);
     expect(expected).toHaveLength(2);
-    expect((await ourJson("list")).Devices).toMatchObject(expected);
+    const discovered = { DevicePath: "mctp:1,9" };
+    expect((await ourJson("list")).Devices).toMatchObject([...expected, discovered]);
   });
 });
 
