@@ -2,7 +2,7 @@ import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { Change } from "../../src/mi/health-changes.ts";
 import { SimBus } from "../../src/sim/bus.ts";
-import { endlessProcessing, silence } from "../../src/sim/faults.ts";
+import { moreProcessing, silence } from "../../src/sim/faults.ts";
 import { createSimDrive } from "../../src/sim/profiles.ts";
 import { createSimVendor } from "../../src/sim/spdm/index.ts";
 import { systemClock as clock } from "../../src/wire/clock.ts";
@@ -60,7 +60,10 @@ test("pulled and hung drives lose their verdicts and come back, and their neighb
 
   const pollsBefore = payloads(topic("NEIGHBOUR", "health")).length;
   bus.detach(9);
-  const mends = [hung.addFault(silence()), pleading.addFault(endlessProcessing())];
+  const mends = [
+    hung.addFault(silence()),
+    pleading.addFault(moreProcessing({ takesMs: 1000, times: 25 }, { count: 1 })),
+  ];
   for (const drive of names) await event({ type: "presence", drive, state: "offline" });
   for (const name of names) await live.latest(topic(name, "attestation"), { verdict: "unknown" });
   await live.latest(topic("PULLED", "status"), { state: "offline" });
