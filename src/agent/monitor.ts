@@ -83,6 +83,11 @@ export class Monitor implements Station {
     return this.#identifications.done === this.#identifications.asked;
   }
 
+  /** An operator's work can last for hours. */
+  get isLent(): boolean {
+    return this.#slowWork === "remote";
+  }
+
   slowly<T>(kind: string, work: () => Promise<T>): Promise<T> {
     return this.#slowTurns.take(() =>
       this.#link.work(kind, () => {
@@ -186,7 +191,7 @@ export class Monitor implements Station {
     const message = `the drive missed ${MISSES_UNTIL_OFFLINE} polls: ${messageOf(error)}`;
     this.#vacate({ code: "unreachable", message });
     // An operator's job may outlast a silence, and must see its own end.
-    if (this.#slowWork !== "remote") await this.#close();
+    if (!this.isLent) await this.#close();
     this.#probeWait ??= new Backoff(health, LONGEST_PROBE_WAIT_MS);
     return this.#probeWait.next();
   }
@@ -215,7 +220,7 @@ export class Monitor implements Station {
     if (this.#stopped) return;
     if (this.occupant?.inventory.serial !== inventory.serial) {
       this.#vacate({ code: "replaced", message: `another drive now answers at ${this.address}` });
-    } else if (this.#roster.isMisnamed(this.occupant) && this.#slowWork !== "remote") {
+    } else if (this.#roster.isMisnamed(this.occupant) && !this.isLent) {
       this.#vacate({ code: "renamed", message: "its serial is unique again, and is now its name" });
     }
     if (this.occupant) this.#roster.confirm(this.occupant);

@@ -10,6 +10,7 @@ import { Roster } from "./roster.ts";
 export type { DriveHandle, MonitorContext, MonitorSettings };
 
 const SPREAD_MS = { forEachDrive: 100, atMost: 60_000 };
+const BUSY = { code: "pending", message: "the drive is busy, and has not been attested since the reload" };
 const REMOVED = { code: "removed", message: "its address is no longer listed" };
 
 /** One address. All but the counters and `polledAt` is missing while no drive is online there. */
@@ -67,7 +68,9 @@ export class Monitors {
       if (intervals.smart < before.intervals.smart) occupant?.logs.within(soon(intervals.smart));
       if (intervals.attest < before.intervals.attest) occupant?.attestation.within(soon(intervals.attest));
     }
-    if (attestOptions !== before.attestOptions) this.attestAllSoon();
+    if (attestOptions === before.attestOptions) return;
+    for (const { isLent, occupant } of this.#monitors.values()) if (isLent) occupant?.attester.withdraw(BUSY);
+    this.attestAllSoon();
   }
 
   /** Spread evenly over a minute at most. Verdicts stand meanwhile. */

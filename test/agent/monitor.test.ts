@@ -156,6 +156,16 @@ test("a new trust store has the drives attested in turn, and one under way gives
   expect([...new Set(story)]).toEqual(["B untrusted", "C untrusted", "A untrusted"]);
 });
 
+test("a drive that is too busy to be attested after a reload keeps no pass from before it", async () => {
+  const { handle, clock, pass, story, monitors, settings } = await watchedDrive();
+  void handle.run(() => sleep(clock, 30 * SECOND));
+  await pass(1);
+  monitors.reconfigure({ ...settings, attestOptions: { ...settings.attestOptions } });
+  expect(story).toEqual(["A unknown: pending"]);
+  await pass(30);
+  expect(story).toEqual(["A unknown: pending", "A authentic"]);
+});
+
 test("a shorter interval and new quirks apply without taking the drive offline", async () => {
   const { pass, story, monitors, settings, secondsOf, handle, clock } = await watchedDrive();
   const quirks = [{ name: "gap", match: {}, minGapMs: 5 }];
