@@ -48,6 +48,13 @@ test("a drive is listed once it answers, stays while silent, and goes with its r
   expect(lists).toEqual([[], ["mctp:1,9"], []]);
 });
 
+test("the first list comes when each EID with a route of its own has been tried", async () => {
+  const kernel = new FakeKernel([routeTo(9), routeTo(10), routeTo(11), routeTo(20, 254)], { 9: DRIVE, 11: DRIVE });
+  const { clock, lists } = recordWatch(busAddress, kernel);
+  await clock.advance(1500);
+  expect(lists).toEqual([["mctp:1,9", "mctp:1,11"]]);
+});
+
 test("routes that cannot be read take no drive away", async () => {
   const kernel = new FakeKernel([routeTo(9)], { 9: DRIVE });
   const { clock, lists, logs } = recordWatch(busAddress, kernel);

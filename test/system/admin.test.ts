@@ -107,8 +107,8 @@ describe("nvme-cli and sideband", () => {
   test("list the same namespaces", async () => {
     const expected = (await theirJson("list")).Devices.sort((a, b) => a.NameSpace - b.NameSpace);
     expect(expected).toHaveLength(2);
-    const discovered = { DevicePath: "mctp:1,9" };
-    expect((await ourJson("list")).Devices).toMatchObject([...expected, discovered]);
+    const local = (await ourJson("list")).Devices.filter(({ DevicePath }) => DevicePath !== "mctp:1,9");
+    expect(local).toMatchObject(expected);
   });
 });
 

@@ -6,7 +6,11 @@ interface Candidate {
   endpoint: Sighting;
   dueAt: number;
   backoff: Backoff;
+  asked?: boolean;
 }
+
+/** Called as each query ends, with the endpoint if it is a drive. */
+type OnOutcome = (drive: Sighting | undefined) => void;
 
 const FIRST_RETRY_MS = 5000;
 const LONGEST_RETRY_MS = 30_000;
@@ -16,13 +20,18 @@ const SELDOM_MS = 300_000;
 /** Asks endpoints of unknown kind for their message types, a few at a time, until they turn out to be drives. */
 export class Queries {
   readonly #sources: Sources;
-  readonly #onDrive: (endpoint: Sighting) => void;
+  readonly #onOutcome: OnOutcome;
   #candidates = new Map<string, Candidate>();
   #running = 0;
 
-  constructor(sources: Sources, onDrive: (endpoint: Sighting) => void) {
+  constructor(sources: Sources, onOutcome: OnOutcome) {
     this.#sources = sources;
-    this.#onDrive = onDrive;
+    this.#onOutcome = onOutcome;
+  }
+
+  /** Whether an endpoint that is likely to exist has yet to be tried. */
+  get inFirstRound(): boolean {
+    return [...this.#candidates.values()].some(({ asked, endpoint }) => !asked && !endpoint.inRange);
   }
 
   /** Replaces the endpoints to ask, and asks those that are due. */
@@ -56,9 +65,11 @@ export class Queries {
     const types = await this.#sources.askTypes(endpoint);
     this.#running--;
     candidate.dueAt = this.#sources.clock.monotonic() + (types ? SELDOM_MS : backoff.next());
-    if (speaksNvmeMi(types) && this.#candidates.get(endpoint.address) === candidate) {
-      this.forget(endpoint.address);
-      this.#onDrive(endpoint);
+    candidate.asked = true;
+    if (this.#candidates.get(endpoint.address) === candidate) {
+      const isDrive = speaksNvmeMi(types);
+      if (isDrive) this.forget(endpoint.address);
+      this.#onOutcome(isDrive ? endpoint : undefined);
     }
     this.#askDue();
   }

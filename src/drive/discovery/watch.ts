@@ -3,7 +3,7 @@ import { inOrder, type Sighting, type View } from "./sighting.ts";
 import { type DiscoveryOptions, Sources, speaksNvmeMi } from "./sources.ts";
 
 export interface WatchOptions extends DiscoveryOptions {
-  /** Takes the whole list: once a source has first been read, and then whenever it changes. */
+  /** Takes the whole list: once the first look is complete, and then whenever it changes. */
   onChange(addresses: string[]): void;
   /** The address stays on the list, but its device has recovered or was replaced: identify and attest it again. */
   onReset?(address: string): void;
@@ -52,8 +52,8 @@ class Watch {
         if (this.#drives.has(address)) this.#disturbed.add(address);
       },
     });
-    this.#queries = new Queries(this.#sources, (endpoint) => {
-      this.#admit(endpoint);
+    this.#queries = new Queries(this.#sources, (drive) => {
+      if (drive) this.#admit(drive);
       this.#publish();
     });
     void this.#look();
@@ -126,6 +126,8 @@ class Watch {
   }
 
   #publish(): void {
+    // A first list that is too early would tell the caller that the drives it already has are gone.
+    if (this.#published === undefined && this.#queries.inFirstRound) return;
     const addresses = inOrder(this.#drives.keys());
     if (addresses.join(" ") === this.#published) return;
     this.#published = addresses.join(" ");
