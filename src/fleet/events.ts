@@ -11,6 +11,8 @@ export const EVENT_TYPES = {
   threshold: "The `value` of a `reading` reached its `limit`, or recovered; `active` says which.",
   "media-errors": "A drive's count of media errors rose by `count`, to `total`.",
   "error-log": "A drive's error log has `count` new entries; `entries` holds the newest.",
+  command: "The audit entry with this `sequence` and `hash`: the `decision` on a remote command, or its `outcome`.",
+  "audit-damaged": "The end of the audit log was not as the agent left it. The entry that says so has this `hash`.",
   "outbox-overflow": "The outbox was full; `dropped` says how many messages were lost.",
   "state-corrupt": "A `file` in `stateDir` could not be used, and was set aside.",
   "state-unwritable": "A `file` in `stateDir` could not be written.",

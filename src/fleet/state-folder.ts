@@ -61,6 +61,11 @@ export class StateFolder {
     return this.#journal({ name, version, schema });
   }
 
+  /** For files with a format of their own. No other write overlaps `work`. */
+  withStorage<T>(work: (storage: Storage) => Promise<T>): Promise<T> {
+    return this.#turns.take(() => work(this.#storage));
+  }
+
   /** Waits for the writes already asked for, and gives up the folder. */
   close(): Promise<void> {
     return this.#turns.take(() => this.#storage.close());

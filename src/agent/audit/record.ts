@@ -1,0 +1,66 @@
+import type { RemoteCommand } from "../../fleet/commands/command.ts";
+import { sha384Of } from "../../fleet/commands/jws.ts";
+import type { NewEvent } from "../../fleet/events.ts";
+
+const MAX_TEXT_LENGTH = 256;
+const MAX_ARGUMENTS = 32;
+const MAX_ARGUMENT_LENGTH = 128;
+
+/** One step in the life of a command. */
+export interface AuditRecord {
+  /** The ids of the keys whose signatures verified. */
+  keys: readonly string[];
+  /** As `openCommand` gives it. */
+  digest: string;
+  /** Just the id, or nothing, where a known key signed what is no command. */
+  command?: Partial<RemoteCommand> | undefined;
+  decision: "accepted" | "refused" | "duplicate";
+  /** An accepted command has two entries: one before it runs, and one with this. */
+  outcome?: "done" | "failed" | "refused" | "outcome-unknown" | undefined;
+  error?: { code: string; message: string } | undefined;
+  /** After an attestation or a firmware update. */
+  verdict?: string | undefined;
+}
+
+const cut = (text: string, length = MAX_TEXT_LENGTH) => (text.length > length ? `${text.slice(0, length)}…` : text);
+
+/** What the log and the event say of a record. Its size is bounded, and it holds no payload. */
+export function describe({ keys, digest, command = {}, decision, outcome, error, verdict }: AuditRecord) {
+  const [commandId, operation, drive] = [command.id, command.operation, command.drive].map((text) => text && cut(text));
+  const what = `${command.dryRun ? "a dry run of " : ""}${operation ?? "a command"}${drive ? ` on ${drive}` : ""}`;
+  return {
+    message: `${what}: ${outcome ?? decision}${error ? ` (${cut(error.code)})` : ""}`,
+    commandId,
+    digest,
+    keys,
+    operation,
+    drive,
+    arguments: command.arguments && boundedArguments(command.arguments),
+    image: command.image && { size: command.image.size, sha384: command.image.sha384 },
+    dryRun: command.dryRun || undefined,
+    decision,
+    outcome,
+    error: error && { code: cut(error.code), message: cut(error.message) },
+    verdict,
+  };
+}
+
+export function severityOf({ decision, outcome }: AuditRecord): NewEvent["severity"] {
+  if (outcome === "outcome-unknown") return "alert";
+  return decision === "refused" || (outcome ?? "done") !== "done" ? "warning" : "info";
+}
+
+function boundedArguments(given: object): Record<string, unknown> {
+  const all = Object.entries(given).filter(([, value]) => value !== undefined);
+  const kept = all.slice(0, MAX_ARGUMENTS).map(([name, value]) => [cut(name, MAX_ARGUMENT_LENGTH), bounded(value)]);
+  return Object.fromEntries(all.length > kept.length ? [...kept, ["…", all.length - kept.length]] : kept);
+}
+
+function bounded(value: unknown): unknown {
+  // A payload may hold a password.
+  if (value instanceof Uint8Array) return { size: value.length, sha384: sha384Of(value) };
+  if (typeof value === "boolean") return value;
+  const items = Array.isArray(value) ? value : [value];
+  const text = items.map((item) => (typeof item === "object" ? "?" : String(item))).join(",");
+  return cut(text, MAX_ARGUMENT_LENGTH);
+}
