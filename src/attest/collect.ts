@@ -1,4 +1,5 @@
 import { randomBytes } from "node:crypto";
+import { NvmeStatusError, Status } from "../nvme/status.ts";
 import type { Exchange, SpdmBinding } from "../spdm/binding.ts";
 import { SpdmError, SpdmResponseError } from "../spdm/errors.ts";
 import { Capability, hasCapability, measurementSupport } from "../spdm/messages/capabilities.ts";
@@ -89,6 +90,8 @@ function mayPassNextTime(error: unknown): boolean {
   if (error instanceof SecureChannelError)
     return error.code === "spdm-handshake-failed" || mayPassNextTime(error.cause);
   if (error instanceof SpdmResponseError) return error.needsRestart || error.errorCode === ErrorCode.DecryptError;
+  // Security Receive found no reply: the drive dropped it, or another host took it.
+  if (error instanceof NvmeStatusError) return error.is(Status.commandSequenceError);
   return isLostReply(error);
 }
 

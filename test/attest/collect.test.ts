@@ -119,6 +119,21 @@ describe("a drive that behaves", () => {
 });
 
 describe("detours", () => {
+  test.each([
+    ["never gives", () => ({ allMeasurements: false })],
+    ["once refuses", () => ({ faults: [refusal(ErrorCode.Unspecified, { on: Code.GET_MEASUREMENTS, times: 1 })] })],
+  ])("a drive that %s all measurements at once still signs that it has no others", async (_, drive) => {
+    expect(await verdictOn(await collect(drive()))).toMatchObject({ verdict: "authentic", complete: true });
+  });
+
+  test("a count that is lowered on the bus hides no measurement", async () => {
+    let seen = 0;
+    const lowerOnce = editing(Code.MEASUREMENTS, (response) => {
+      if (seen++ === 0) response[2] = 3;
+    });
+    expectSigned(await collect({ allMeasurements: false, faults: [lowerOnce] }));
+  });
+
   test("padding, Busy and ResponseNotReady leave no trace in the evidence", async () => {
     const sent = [];
     const faults = [padding(3, 0xee), busy({ times: 3 }), notReady({ polls: 2 })];
@@ -133,7 +148,8 @@ describe("detours", () => {
     const faults = [busy({ on: Code.GET_MEASUREMENTS, after: 8, times: 2 })];
     const evidence = await collect({ allMeasurements: false, faults });
     expectSigned(evidence);
-    expect(signaturesIn(evidence.exchanges).map(({ indices }) => indices)).toEqual([undefined, [1], [2], [3], [4]]);
+    expect(signaturesIn(evidence.exchanges).map(({ indices }) => indices)).toEqual([undefined, [], [1], [2], [3], [4]]);
+    expect(await verdictOn(evidence)).toMatchObject({ verdict: "authentic", complete: true });
   });
 
   test.each([
@@ -356,6 +372,10 @@ describe("Security Send and Receive", () => {
     expectSigned(evidence);
     expect((await verdictOn(evidence)).verdict).toBe("authentic");
     expect((await verdictOn(decodePcap(concat(pcapHeader(291), ...frames)))).verdict).toBe("authentic");
+  });
+
+  test("a reply that is gone when it is fetched starts the conversation again", async () => {
+    expectSigned((await collectOver({ faults: [lostReply({ on: Code.CHALLENGE, times: 2 })] })).evidence);
   });
 
   test("a protocol list that is longer than the first read is read whole", async () => {

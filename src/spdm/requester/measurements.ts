@@ -62,6 +62,12 @@ async function cleanPass(
   const { flags } = connection.responder;
   if (hasCapability(flags, Capability.certificates)) await getDigests(link, connection);
   else if (hasCapability(flags, Capability.challenge)) await challenge(link, connection, signing.slot);
+  // Only a signed count shows that no index was left out.
+  const count = { operation: MeasurementOperation.count, ...(signed === "each" && signing) };
+  const { total } = await measure(link, connection, count, signed === "last");
+  if (total !== indices.length) {
+    throw new MalformedError(`${link.binding.label}: the drive counted ${indices.length} measurements, then ${total}`);
+  }
   for (const operation of indices) {
     const signs = signed === "each" || operation === indices.at(-1);
     const { blocks } = await measure(link, connection, { operation, ...(signs && signing) }, signed === "last");
