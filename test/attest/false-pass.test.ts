@@ -200,6 +200,19 @@ describe("no pass with approved measurements", () => {
     expectUntrusted(evidenceOf(A), plain, "certificate-revoked", { trust });
   });
 
+  test("under a stored CA whose own stored issuer is revoked", () => {
+    const upper = issue("upper", vendor, { extensions: [ca()], serial: [7] });
+    const lower = issue("lower", upper, { extensions: [ca()] });
+    const evidence = evidenceOf(A, { who: chained(vendor, upper, lower, issue("drive", lower)) });
+    const bundle = [vendor.der, upper.der, lower.der, pem(crl(vendor, [[7]]))];
+    expectUntrusted(evidence, plain, "certificate-revoked", { trust: trustStoreOf(bundle) });
+
+    const reissued = issue("upper", vendor, { extensions: [ca()], serial: [8], keys: upper.keys });
+    expect(verdictOf(evidence, undefined, { trust: trustStoreOf([...bundle, reissued.der]) }).verdict).toBe(
+      "authentic",
+    );
+  });
+
   test("under an expired certificate", () => {
     const who = chained(vendor, issue("drive", vendor, { to: 2025 }));
     expectUntrusted(evidenceOf(A, { who }), plain, "certificate-expired");

@@ -2,7 +2,7 @@ import type { Findings, Reason } from "../verdict.ts";
 import { type Anchor, isBareKey } from "./anchor.ts";
 import { type Certificate, isSelfIssued } from "./certificate.ts";
 import { DICE_EXTENSIONS } from "./dice.ts";
-import { type Revocations, revocationFindings } from "./revocation.ts";
+import { type Revocations, revocationFindings, storedIssuersOf } from "./revocation.ts";
 import { isAcceptedAlgorithm, isSignedBy, publicKeyOf } from "./signature.ts";
 
 const NAME_CONSTRAINTS = "2.5.29.30";
@@ -42,7 +42,8 @@ export function validatePath(
 ): PathResult {
   let refused: PathResult | undefined;
   for (const { anchor, path } of candidatePaths(chain, anchors)) {
-    const { reasons, warnings } = revocationFindings([...path, anchor], revocations, at);
+    const above = storedIssuersOf(anchor, anchors, revocations, at);
+    const { reasons, warnings } = revocationFindings([...path, anchor, ...above], revocations, at);
     if (isBareKey(anchor)) {
       // Keys alone link such a path: Caliptra's firmware names its issuer by another release than its ROM does.
       reasons.push(...eachLink(path, signatureFaults), ...certificateFaults(path, at));

@@ -51,6 +51,29 @@ export function revocationFindings(path: readonly Anchor[], revocations: Revocat
   return findings;
 }
 
+/**
+ * The stored certificates above an anchor, nearest first. A store that holds a vendor's whole bundle makes each CA an
+ * anchor, and revoking one must still revoke those below it. Of several issues of a CA, an unrevoked one counts.
+ */
+export function storedIssuersOf(
+  anchor: Anchor,
+  anchors: readonly Anchor[],
+  revocations: Revocations | undefined,
+  at: Date,
+): Anchor[] {
+  const line = [anchor];
+  for (let top: Anchor | undefined = anchor; top && revocations?.size && !isBareKey(top); ) {
+    const below: Certificate = top;
+    if (isSelfIssued(below)) break;
+    const issuers = anchors.filter(
+      (each) => each.subject.id === below.issuer.id && !line.includes(each) && isSignedBy(below, each),
+    );
+    top = issuers.find((each) => revocationFindings([each], revocations, at).reasons.length === 0) ?? issuers[0];
+    if (top) line.push(top);
+  }
+  return line.slice(1);
+}
+
 function consult(
   { crl, verified }: StoredCrl,
   certificate: Certificate,
