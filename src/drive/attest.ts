@@ -47,7 +47,21 @@ export async function attestDrive(
     return { verdict: verdictWithoutEvidence(error) };
   }
   const at = new Date(drive.settings.clock.now());
-  return { verdict: judge(evidence, { trust, policy, at, nonce: { value: nonce, chosenByJudge: true } }), evidence };
+  const verdict = judge(evidence, { trust, policy, at, nonce: { value: nonce, chosenByJudge: true } });
+  if (drive.ports.admin && !evidence.identity && lacksOnlyIdentify(verdict)) {
+    const message = `${drive.address} refused Identify, so its serial cannot be compared with its certificate's`;
+    // Without the evidence too: any other judge would hold it against the drive.
+    return { verdict: unknownVerdict({ code: "identify-refused", message }) };
+  }
+  return { verdict, evidence };
+}
+
+/** A controller that is resetting or shut down refuses Identify, while its SPDM responder may still answer. */
+function lacksOnlyIdentify({ reasons, chain }: Verdict): boolean {
+  const codes = new Set(reasons.map(({ code }) => code));
+  // It only ever comes beside the reasons for which the stricter reference failed.
+  codes.delete("stricter-reference");
+  return codes.size === 1 && codes.has("serial-unbound") && (chain?.serials.length ?? 0) > 0;
 }
 
 /** The user's mistakes and our own bugs are thrown on: they say nothing of the drive. */

@@ -40,6 +40,8 @@ export const command = defineCommand({
 
     const root = await rootName(verdict.chain.anchor.keyDigest, options.trust);
     const reference = referenceFrom(verdict, { identity: evidence.identity, name, root, ignore });
+    if (!evidence.identity)
+      note("The drive gave no Identify data, so the reference names no model and binds no serial.");
     if (reference.allowPartial)
       note("The drive did not sign that these are all its measurements, so it needs allowPartial.");
     return deliver(reference, options.add, (policy) => {
