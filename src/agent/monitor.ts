@@ -157,7 +157,7 @@ export class Monitor implements Station {
       this.failures.note("health", error);
     });
     if (reading) await this.#weigh(drive, reading);
-    if (!this.isIdentified()) await this.#identify(drive);
+    if (!this.occupant || !this.isIdentified()) await this.#identify(drive);
     if (reading) this.failures.clear("health");
     this.#misses = 0;
     this.#silence = undefined;

@@ -88,6 +88,15 @@ test("a drive that hangs in the middle of slow work is offline within three inte
   expect(story.at(-1)).toBe("A offline");
 });
 
+test("a drive that keeps asking for more time to answer a poll is offline as soon, and is back once it answers", async () => {
+  const { drive, pass, story } = await watchedDrive({ intervals: { ...INTERVALS, health: SECOND } });
+  drive.addFault(moreProcessing({ takesMs: SECOND, times: 25 }, { count: 1 }));
+  await pass(3 + 15);
+  expect(story.splice(0).at(-1)).toBe("A offline");
+  await pass(10);
+  expect(story).toEqual(["A online", "A authentic"]);
+});
+
 test("one command that keeps polls out for minutes costs the pass, but is not cut short", async () => {
   const { drive, handle, pass, story } = await watchedDrive();
   drive.addFault(moreProcessing({ takesMs: 120 * SECOND }, { count: 1, when: isAdmin(AdminOpcode.getFeatures) }));

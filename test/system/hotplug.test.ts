@@ -1,6 +1,7 @@
 import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { Change } from "../../src/mi/health-changes.ts";
+import { MiOpcode } from "../../src/mi/message.ts";
 import { SimBus } from "../../src/sim/bus.ts";
 import { moreProcessing, silence } from "../../src/sim/faults.ts";
 import { createSimDrive } from "../../src/sim/profiles.ts";
@@ -12,6 +13,7 @@ import { Mosquitto } from "./mosquitto.ts";
 const AGENT = "sideband/v1/agents/bmc";
 const LONG_MS = 60_000;
 const topic = (drive, leaf) => `${AGENT}/drives/${encodeURIComponent(drive)}/${leaf}`;
+const isPoll = ({ opcode }) => opcode === MiOpcode.subsystemHealthPoll;
 const vendor = await createSimVendor();
 
 let [broker, bus, link, agent, live] = [];
@@ -57,6 +59,9 @@ test("pulled and hung drives lose their verdicts and come back, and their neighb
   startAgent([9, 10, 11, 12]);
   const names = ["PULLED", "HUNG", "PLEADING"];
   for (const name of [...names, "NEIGHBOUR"]) await live.latest(topic(name, "attestation"), { verdict: "authentic" });
+
+  // Enabling events is the last slow work of a start. A plea during slow work is granted, and costs only the verdict.
+  await eventually(() => expect(pleading.executed.slice(-4).every(isPoll)).toBe(true));
 
   const pollsBefore = payloads(topic("NEIGHBOUR", "health")).length;
   bus.detach(9);
