@@ -1,8 +1,8 @@
-import { Counter, Gauge, Registry } from "prom-client";
+import { Registry } from "prom-client";
 import manifest from "../../package.json" with { type: "json" };
 import type { Reply } from "../fleet/http.ts";
+import { type Labels, register, type Table, type Value } from "../fleet/metrics.ts";
 import type { HealthReport } from "../fleet/payloads.ts";
-import { printable } from "../wire/text.ts";
 import type { Snapshot } from "./monitors.ts";
 
 const BYTES_IN_DATA_UNIT = 512_000;
@@ -15,12 +15,6 @@ export interface AgentStatus {
   reloadFailed: boolean;
   snapshots: Snapshot[];
 }
-
-type Labels = Record<string, string>;
-/** A value that is missing gives no series. */
-type Value = number | string | boolean | null | undefined;
-/** A name that ends in `_total` is a counter. */
-type Table<Source> = Record<string, [help: string, read: (source: Source) => Value | [Labels, Value][]]>;
 
 const scaled = (value: Value, factor: number) =>
   value === undefined || value === null ? value : Number(value) * factor;
@@ -122,30 +116,4 @@ export async function metricsReply(status: AgentStatus): Promise<Reply> {
     online.flatMap(({ drive, at }) => (at.health ? [[{ drive }, at.health]] : [])),
   );
   return { headers: { "content-type": registry.contentType }, body: await registry.metrics() };
-}
-
-function register<Source>(registry: Registry, table: Table<Source>, sources: [Labels, Source][]): void {
-  for (const [name, [help, read]] of Object.entries(table)) {
-    const series = sources.flatMap(([common, source]) => {
-      const found = read(source);
-      const values: [Labels, Value][] = Array.isArray(found) ? found : [[{}, found]];
-      return values
-        .filter(([, value]) => value !== undefined && value !== null)
-        .map(([own, value]) => ({ labels: escaped({ ...common, ...own }), value: Number(value) }));
-    });
-    if (!series[0]) continue;
-    const options = { name, help, labelNames: Object.keys(series[0].labels), registers: [registry] };
-    const metric = name.endsWith("_total") ? new Counter(options) : new Gauge(options);
-    for (const { labels, value } of series) {
-      if (metric instanceof Gauge) metric.set(labels, value);
-      else metric.inc(labels, value);
-    }
-  }
-}
-
-/** Backslashes are doubled first, or a drive could spell out another's escapes and share its series. */
-function escaped(labels: Labels): Labels {
-  return Object.fromEntries(
-    Object.entries(labels).map(([key, text]) => [key, printable(text.replaceAll("\\", "\\\\"))]),
-  );
 }

@@ -1,5 +1,5 @@
 import { once } from "node:events";
-import { createServer, type IncomingMessage } from "node:http";
+import { createServer, type IncomingHttpHeaders, type IncomingMessage } from "node:http";
 import type { AddressInfo } from "node:net";
 import { errnoOf, InputError, messageOf } from "../wire/errors.ts";
 import type { Logger } from "./logger.ts";
@@ -22,8 +22,10 @@ export interface Reply {
   body: string | Uint8Array;
 }
 
+export type Route = (query: URLSearchParams, headers: IncomingHttpHeaders) => Reply | Promise<Reply>;
+
 /** By exact path. */
-export type Routes = Record<string, (query: URLSearchParams) => Reply | Promise<Reply>>;
+export type Routes = Record<string, Route>;
 
 export interface HttpServer {
   /** With the real port, where 0 was asked for. */
@@ -86,10 +88,10 @@ export function probeRoutes(obstacles: () => string[]): Routes {
   };
 }
 
-async function answer({ method, url = "" }: IncomingMessage, routes: Routes): Promise<Reply> {
+async function answer({ method, url = "", headers }: IncomingMessage, routes: Routes): Promise<Reply> {
   const [path = ""] = url.split("?", 1);
   const route = Object.hasOwn(routes, path) ? routes[path] : undefined;
   if (!route) return { status: 404, body: `not found; the paths are ${Object.keys(routes).join(", ")}\n` };
   if (method !== "GET" && method !== "HEAD") return { status: 405, headers: { allow: "GET, HEAD" }, body: "use GET\n" };
-  return route(new URLSearchParams(url.slice(path.length)));
+  return route(new URLSearchParams(url.slice(path.length)), headers);
 }
