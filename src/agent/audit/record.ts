@@ -1,5 +1,8 @@
+import type { Parameter, RawArguments } from "../../drive/parameters.ts";
 import type { RemoteCommand } from "../../fleet/commands/command.ts";
 import { sha384Of } from "../../fleet/commands/jws.ts";
+import { REMOTE_OPERATIONS } from "../../fleet/commands/registry.ts";
+import { encodeValue } from "../../fleet/commands/values.ts";
 import type { NewEvent } from "../../fleet/events.ts";
 
 const MAX_TEXT_LENGTH = 256;
@@ -35,12 +38,13 @@ export function describe({ keys, digest, command = {}, decision, outcome, error,
     keys,
     operation,
     drive,
-    arguments: command.arguments && boundedArguments(command.arguments),
+    arguments: command.arguments && boundedArguments(command.arguments, command.operation),
     image: command.image && { size: command.image.size, sha384: command.image.sha384 },
     dryRun: command.dryRun || undefined,
     decision,
     outcome,
-    error: error && { code: cut(error.code), message: cut(error.message) },
+    // The complaint about a bad argument quotes it.
+    error: error && { code: cut(error.code), message: error.code === "bad-argument" ? undefined : cut(error.message) },
     verdict,
   };
 }
@@ -50,17 +54,23 @@ export function severityOf({ decision, outcome }: AuditRecord): NewEvent["severi
   return decision === "refused" || (outcome ?? "done") !== "done" ? "warning" : "info";
 }
 
-function boundedArguments(given: object): Record<string, unknown> {
+function boundedArguments(given: RawArguments, operation: string | undefined): Record<string, unknown> {
+  const declared = REMOTE_OPERATIONS.find(({ name }) => name === operation)?.parameters ?? {};
   const all = Object.entries(given).filter(([, value]) => value !== undefined);
-  const kept = all.slice(0, MAX_ARGUMENTS).map(([name, value]) => [cut(name, MAX_ARGUMENT_LENGTH), bounded(value)]);
+  const kept = all
+    .slice(0, MAX_ARGUMENTS)
+    .map(([name, value]) => [
+      cut(name, MAX_ARGUMENT_LENGTH),
+      bounded(value, Object.hasOwn(declared, name) ? declared[name] : undefined),
+    ]);
   return Object.fromEntries(all.length > kept.length ? [...kept, ["…", all.length - kept.length]] : kept);
 }
 
-function bounded(value: unknown): unknown {
-  // A payload may hold a password.
+/** A payload may hold a password, and so may a value that the operation does not declare. */
+function bounded(value: unknown, parameter: Parameter<unknown> | undefined): unknown {
+  if (value === true) return value;
   if (value instanceof Uint8Array) return { size: value.length, sha384: sha384Of(value) };
-  if (typeof value === "boolean") return value;
-  const items = Array.isArray(value) ? value : [value];
-  const text = items.map((item) => (typeof item === "object" ? "?" : String(item))).join(",");
-  return cut(text, MAX_ARGUMENT_LENGTH);
+  const text = typeof value === "string" ? value : JSON.stringify(encodeValue(value));
+  const isPlain = parameter && parameter.fileLimit === undefined && parameter.placeholder !== "HEX";
+  return isPlain ? cut(text, MAX_ARGUMENT_LENGTH) : bounded(Buffer.from(text), undefined);
 }

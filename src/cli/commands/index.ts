@@ -2,6 +2,7 @@ import type { Command } from "../command.ts";
 
 /** What each first word of a two-word command stands for. */
 export const GROUPS: Readonly<Record<string, string>> = {
+  audit: "The agent's record of remote commands",
   mi: "NVMe-MI commands, for a drive's management endpoint",
   policy: "Check policies, and import vendors' reference values",
   trust: "Look at and fill a trust store",
@@ -16,6 +17,7 @@ const COMMANDS = new Map<string, readonly Loader[]>([
   ["attest", [() => import("./attest.ts")]],
   ["verify", [() => import("./verify.ts")]],
   ["enroll", [() => import("./enroll.ts")]],
+  ["fw-update", [() => import("./fw-update.ts")]],
   ["policy", [() => import("./policy-check.ts"), () => import("./policy-import.ts")]],
   ["trust", [() => import("./trust-list.ts"), () => import("./trust-add.ts")]],
   ["decode", [() => import("./decode.ts")]],
@@ -24,6 +26,7 @@ const COMMANDS = new Map<string, readonly Loader[]>([
   ["perf", [() => import("./perf.ts")]],
   ["doctor", [() => import("./doctor.ts")]],
   ["agent", [() => import("./agent.ts")]],
+  ["audit", [() => import("./audit-verify.ts")]],
   ["keygen", [() => import("./keygen.ts")]],
   ["send", [() => import("./send.ts")]],
   ["sim", [() => import("./sim.ts")]],
