@@ -129,6 +129,61 @@ channels:
       images:
         payload:
           $ref: ./images.json
+  nonce:
+    address: sideband/v1/nonces/{agent}
+    description: The verifier's current nonce for the agent, and how often it wants evidence.
+    parameters:
+      agent:
+        description: The agent's name, percent-encoded.
+    messages:
+      nonce:
+        payload:
+          $ref: ./nonce.json
+  nonceRequest:
+    address: sideband/v1/nonces/{agent}/{drive}
+    description: The verifier asks for this drive's evidence now, under this newer nonce.
+    parameters:
+      agent:
+        description: The agent's name, percent-encoded.
+      drive:
+        description: The drive's trimmed serial number, percent-encoded.
+    messages:
+      nonceRequest:
+        payload:
+          $ref: ./nonce-request.json
+  verdict:
+    address: sideband/v1/verdicts/{agent}/{drive}
+    description: The verifier's verdict, with its end and its signed token.
+    parameters:
+      agent:
+        description: The agent's name, percent-encoded.
+      drive:
+        description: The drive's trimmed serial number, percent-encoded.
+    messages:
+      verdict:
+        payload:
+          $ref: ./verdict.json
+  storedEvidence:
+    address: sideband/v1/evidence/{agent}/{drive}
+    description: The evidence behind the verifier's verdict, kept for its other instances.
+    parameters:
+      agent:
+        description: The agent's name, percent-encoded.
+      drive:
+        description: The drive's trimmed serial number, percent-encoded.
+    messages:
+      storedEvidence:
+        payload:
+          $ref: ./stored-evidence.json
+  acceptance:
+    address: sideband/v1/acceptances/{finding}
+    description: An operator's signed acceptance of one finding, from `sideband accept`.
+    parameters:
+      finding: {}
+    messages:
+      acceptance:
+        payload:
+          $ref: ./acceptance.json
 operations:
   agentStatus:
     action: receive
@@ -228,4 +283,49 @@ operations:
       mqtt:
         qos: 1
         retain: false
+        bindingVersion: 0.2.0
+  nonce:
+    action: receive
+    channel:
+      $ref: "#/channels/nonce"
+    bindings:
+      mqtt:
+        qos: 1
+        retain: true
+        bindingVersion: 0.2.0
+  nonceRequest:
+    action: receive
+    channel:
+      $ref: "#/channels/nonceRequest"
+    bindings:
+      mqtt:
+        qos: 1
+        retain: false
+        bindingVersion: 0.2.0
+  verdict:
+    action: receive
+    channel:
+      $ref: "#/channels/verdict"
+    bindings:
+      mqtt:
+        qos: 1
+        retain: true
+        bindingVersion: 0.2.0
+  storedEvidence:
+    action: receive
+    channel:
+      $ref: "#/channels/storedEvidence"
+    bindings:
+      mqtt:
+        qos: 1
+        retain: true
+        bindingVersion: 0.2.0
+  acceptance:
+    action: receive
+    channel:
+      $ref: "#/channels/acceptance"
+    bindings:
+      mqtt:
+        qos: 1
+        retain: true
         bindingVersion: 0.2.0

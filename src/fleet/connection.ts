@@ -8,7 +8,7 @@ import type { Logger } from "./logger.ts";
 import type { Outbox } from "./outbox.ts";
 import { SKIPPED_TOPIC } from "./packet-gate.ts";
 import { Session } from "./session.ts";
-import { isShared, matchesFilter, type Subscription } from "./subscription.ts";
+import { isShared, matchesFilter, type Subscription, withoutMqtt5 } from "./subscription.ts";
 import { decodeMessage, type Message, type Publication } from "./topics.ts";
 
 const FIRST_RETRY_MS = 250;
@@ -165,10 +165,11 @@ export class Connection {
     this.#connected = true;
     this.#warned.clear();
     logger.info({ broker: this.#dialer.url, protocolVersion }, "connected to the broker");
-    if (protocolVersion < 5 && this.#subscriptions.some(({ filter }) => isShared(filter))) {
+    const subscriptions = protocolVersion < 5 ? this.#subscriptions.map(withoutMqtt5) : this.#subscriptions;
+    if (protocolVersion < 5 && subscriptions.some(({ filter }) => isShared(filter))) {
       this.#warn("shared subscriptions may get no messages", "the broker lacks MQTT 5");
     }
-    const subscribed = this.#subscriptions.map((subscription) =>
+    const subscribed = subscriptions.map((subscription) =>
       session
         .subscribe(subscription)
         .catch((error) => this.#refused(`a subscription to ${subscription.filter}`, error)),

@@ -1,5 +1,6 @@
 // Readers keep keys that they do not know, so a newer agent may add some.
 import * as z from "zod/mini";
+import { hex32, nonceKeys } from "./nonces.ts";
 import { about, counter, open, time } from "./payload-parts.ts";
 import { verdictShape } from "./verdict-payload.ts";
 
@@ -129,5 +130,11 @@ export const evidence = z.looseObject({
   chain: z.optional(about("The certificate chain in base64, where the exchanges do not hold it.", z.string())),
   algorithms: z.optional(open({ signature: z.string(), hash: z.string() })),
   identity: z.optional(about("What the drive said of itself. No signature covers it.", open(identity))),
+  ...nonceKeys,
   at: time,
+});
+
+export const storedEvidence = z.looseObject({
+  ...evidence.shape,
+  nonce: about("What the drive was to sign: the value for `sideband verify --nonce`.", hex32),
 });

@@ -1,6 +1,8 @@
 export interface Subscription {
   /** May start with `$share/GROUP/`. A broker sends such a subscription no stored messages. */
   filter: string;
+  /** Under MQTT 3.1.1, which has no shared subscriptions, subscribes to the filter without its group. */
+  orUnshared?: boolean;
   /** 1 unless told. A broker drops what overflows its queue for QoS 1, which many retained topics can do. */
   qos?: 0 | 1;
   /** Marks a message as retained if its sender did, even when it arrives live. MQTT 3.1.1 cannot. */
@@ -13,6 +15,10 @@ const SHARED = /^\$share\/[^/]+\//;
 
 export function isShared(filter: string): boolean {
   return SHARED.test(filter);
+}
+
+export function withoutMqtt5(subscription: Subscription): Subscription {
+  return subscription.orUnshared ? { ...subscription, filter: subscription.filter.replace(SHARED, "") } : subscription;
 }
 
 export function matchesFilter(filter: string, topic: string): boolean {

@@ -1,7 +1,9 @@
 import type * as z from "zod/mini";
 import { imagePiece, resultMessage, signedCommand } from "./commands/schemas.ts";
 import { event } from "./events.ts";
+import { nonceMessage } from "./nonces.ts";
 import * as payloads from "./payloads.ts";
+import { acceptance, fleetVerdict } from "./verdicts-schema.ts";
 
 export const PREFIX = "sideband/v1/";
 const MAX_PAYLOAD_BYTES = 4 * 1024 * 1024;
@@ -89,6 +91,41 @@ export const TOPICS = {
     retain: false,
     payload: imagePiece,
   },
+  nonce: {
+    path: "nonces/{agent}",
+    description: "The verifier's current nonce for the agent, and how often it wants evidence.",
+    qos: 1,
+    retain: true,
+    payload: nonceMessage,
+  },
+  nonceRequest: {
+    path: "nonces/{agent}/{drive}",
+    description: "The verifier asks for this drive's evidence now, under this newer nonce.",
+    qos: 1,
+    retain: false,
+    payload: nonceMessage,
+  },
+  verdict: {
+    path: "verdicts/{agent}/{drive}",
+    description: "The verifier's verdict, with its end and its signed token.",
+    qos: 1,
+    retain: true,
+    payload: fleetVerdict,
+  },
+  storedEvidence: {
+    path: "evidence/{agent}/{drive}",
+    description: "The evidence behind the verifier's verdict, kept for its other instances.",
+    qos: 1,
+    retain: true,
+    payload: payloads.storedEvidence,
+  },
+  acceptance: {
+    path: "acceptances/{finding}",
+    description: "An operator's signed acceptance of one finding, from `sideband accept`.",
+    qos: 1,
+    retain: true,
+    payload: acceptance,
+  },
 } as const;
 
 export type TopicName = keyof typeof TOPICS;
@@ -142,7 +179,7 @@ const PATTERNS = Object.entries(TOPICS).map(([kind, { path }]) => ({
   pattern: new RegExp(`^${PREFIX}${path.replace(/\{(\w+)\}/g, "(?<$1>[^/]+)")}$`),
 }));
 
-function parseTopic(topic: string): { kind: TopicName; names: Record<string, string> } | undefined {
+export function parseTopic(topic: string): { kind: TopicName; names: Record<string, string> } | undefined {
   for (const { kind, pattern } of PATTERNS) {
     const levels = pattern.exec(topic)?.groups;
     if (!levels) continue;

@@ -1,0 +1,78 @@
+// What any reader of a verifier's verdicts needs: whether to believe one, which of two counts, and what it says now.
+import { createHash } from "node:crypto";
+import type { Reason, VerdictName } from "../attest/verdict.ts";
+import type { Key } from "./commands/keys.ts";
+import { verifiedClaims } from "./verdicts-jwt.ts";
+import { type FleetVerdict, STAGES, type UnsignedVerdict } from "./verdicts-schema.ts";
+
+export { type Jwks, keysOfJwks } from "./verdicts-jwt.ts";
+export type { Flag, FleetVerdict } from "./verdicts-schema.ts";
+
+export const TOKEN_TYPE = "JWT";
+export const VERDICT_CLAIM = "sideband.verdict";
+export const SEVERITY: Record<VerdictName, number> = { trusted: 0, authentic: 1, unknown: 2, untrusted: 3 };
+
+/** Whether one of the keys signed all of this payload, for the topic that it came on. It may have ended since. */
+export function isGenuine(
+  verdict: FleetVerdict,
+  names: { agent: string; drive: string },
+  keys: readonly Key[],
+): boolean {
+  if (verdict.agent !== names.agent || verdict.drive !== names.drive) return false;
+  const { token, ...rest } = verdict;
+  const claim = verifiedClaims(TOKEN_TYPE, token, keys)?.[VERDICT_CLAIM] as { payloadDigest?: unknown } | undefined;
+  try {
+    return claim !== undefined && claim.payloadDigest === payloadDigest(rest);
+  } catch {
+    // Added keys may nest deeper than the stack.
+    return false;
+  }
+}
+
+export function effectiveVerdict(
+  { verdict, reasons, expiresAt }: Pick<FleetVerdict, "verdict" | "reasons" | "expiresAt">,
+  now: number,
+): { verdict: VerdictName; reasons: Reason[] } {
+  if (verdict === "unknown" || now < Date.parse(expiresAt)) return { verdict, reasons };
+  return { verdict: "unknown", reasons: [expiry(verdict, expiresAt)] };
+}
+
+export function expiry(was: VerdictName, expiresAt: string): Reason {
+  return { code: "expired", message: `no new evidence came before the verdict (${was}) ended at ${expiresAt}` };
+}
+
+/** A total order, so that all readers settle on one verdict whatever order they hear them in. */
+export function supersedes(next: FleetVerdict, held: FleetVerdict): boolean {
+  const heldRank = rankOf(held);
+  for (const [index, value] of rankOf(next).entries()) {
+    if (value !== heldRank[index]) return value > (heldRank[index] ?? 0);
+  }
+  return next.token > held.token;
+}
+
+/** The revision comes after the stage, so that a new judgement of old evidence cannot undo what happened since. */
+function rankOf(verdict: FleetVerdict): number[] {
+  const { stage, disputed, revision } = verdict.memory;
+  const ended = Number(stage === "ended");
+  return [nonceTimeOf(verdict), ended, Number(disputed), STAGES.indexOf(stage), revision, SEVERITY[verdict.verdict]];
+}
+
+export function nonceTimeOf({ nonceAt }: Pick<FleetVerdict, "nonceAt">): number {
+  return nonceAt === null ? 0 : Date.parse(nonceAt);
+}
+
+/** SHA-256 of the JSON with sorted keys and no spaces, as in RFC 8785. */
+export function payloadDigest(verdict: UnsignedVerdict): string {
+  return createHash("sha256").update(canonical(verdict)).digest("hex");
+}
+
+function canonical(value: unknown): string {
+  if (typeof value !== "object" || value === null) return JSON.stringify(value);
+  if (Array.isArray(value)) return `[${value.map(canonical).join(",")}]`;
+  let members = "";
+  for (const key of Object.keys(value).sort()) {
+    const item = (value as Record<string, unknown>)[key];
+    if (item !== undefined) members += `${members && ","}${JSON.stringify(key)}:${canonical(item)}`;
+  }
+  return `{${members}}`;
+}
