@@ -8,6 +8,7 @@ import { Reloader } from "./reload.ts";
 import { Reporter } from "./reporter.ts";
 import type { AgentSetup } from "./setup.ts";
 import { Uplink } from "./uplink.ts";
+import { VerifierNonces } from "./verifier-nonces.ts";
 
 export interface AgentServices extends Pick<MonitorContext, "clock" | "logger" | "openDrive"> {
   /** By default this host's. */
@@ -30,15 +31,31 @@ export interface Agent {
 export async function startAgent(setup: AgentSetup, services: AgentServices): Promise<Agent> {
   const { clock, logger, openDrive, random = Math.random, onReload } = services;
   const { agent, stateDir, drives } = setup.config;
-  const subscriptions = [...Reporter.subscriptions(agent), topicOf("host", { agent })];
+  const subscriptions = [
+    ...Reporter.subscriptions(agent),
+    topicOf("host", { agent }),
+    ...VerifierNonces.subscriptions(agent),
+  ];
   const uplink = await Uplink.open({ agent, stateDir, dialer: setup.dialer, clock, logger, subscriptions });
   const { connection, outbox, state, emit } = uplink;
   const reporter = new Reporter(agent, connection, { clock, logger, emit });
   uplink.onMessage((message, retained) => reporter.receive(message, retained));
+  const nonces = new VerifierNonces(clock, random);
+  uplink.onMessage((message) => nonces.receive(message));
   reportHost(agent, uplink, services);
 
   const history = await History.open(state, clock);
-  const monitors = new Monitors({ clock, logger, openDrive, random, reporter, state, history, ...settingsOf(setup) });
+  const monitors = new Monitors({
+    clock,
+    logger,
+    openDrive,
+    random,
+    reporter,
+    state,
+    history,
+    nonces,
+    ...settingsOf(setup),
+  });
   const finder = new DriveFinder({
     ...services.discovery,
     clock,

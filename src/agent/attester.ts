@@ -5,6 +5,7 @@ import type { Drive } from "../drive/drive.ts";
 import { messageOf } from "../wire/errors.ts";
 import type { Station } from "./context.ts";
 import { NOT_ATTESTED } from "./reporter.ts";
+import type { Challenge } from "./verifier-nonces.ts";
 
 /** The drive answered, and said that it cannot attest. */
 const NO_SPDM = ["no-spdm", "spdm-no-signed-measurements", "spdm-no-certificate"];
@@ -47,11 +48,15 @@ export class Attester {
   }
 
   /** Publishes a new verdict, unless it is `outdated` by the time it is reached, or a `stranger` gave the evidence. */
-  async attest(drive: Drive, identity: UnsignedIdentity): Promise<"done" | "outdated" | "stranger"> {
+  async attest(
+    drive: Drive,
+    identity: UnsignedIdentity,
+    challenge?: Challenge,
+  ): Promise<"done" | "outdated" | "stranger"> {
     const { context, counters, failures } = this.#station;
     const [doubts, options] = [this.#doubts, context.attestOptions];
     counters.attestations++;
-    const { verdict, evidence } = await attestDrive(drive, options).catch((error) => {
+    const { verdict, evidence } = await attestDrive(drive, options, challenge?.nonce).catch((error) => {
       failures.note("attest", error);
       return { verdict: unknownVerdict({ code: "agent-error", message: messageOf(error) }), evidence: undefined };
     });
@@ -59,7 +64,7 @@ export class Attester {
     if (evidence && !(evidence.identity && isSame(identity, evidence.identity))) return "stranger";
     if (evidence) failures.clear("attest");
     this.attestedAt = context.clock.now();
-    this.#publish(verdict, evidence);
+    this.#publish(verdict, evidence, challenge);
     this.#watchForLoss(identity.serial, verdict);
     return "done";
   }
@@ -77,8 +82,8 @@ export class Attester {
     context.reporter.emit({ type: "spdm-lost", severity: "alert", drive: this.#name, message, serial, address });
   }
 
-  #publish(verdict: Verdict, evidence?: Evidence): void {
-    this.#station.context.reporter.attestation(this.#name, verdict, evidence);
+  #publish(verdict: Verdict, evidence?: Evidence, challenge?: Challenge): void {
+    this.#station.context.reporter.attestation(this.#name, verdict, evidence, challenge?.parts);
     this.#record(verdict);
   }
 

@@ -13,6 +13,7 @@ import type { Thresholds } from "./health/thresholds.ts";
 import type { KnownDrives } from "./known-drives.ts";
 import type { Reporter } from "./reporter.ts";
 import type { Random } from "./schedule.ts";
+import type { VerifierNonces } from "./verifier-nonces.ts";
 
 /** What a reload may change. */
 export interface MonitorSettings {
@@ -31,6 +32,7 @@ export interface MonitorContext extends MonitorSettings {
   reporter: Reporter;
   state: StateFolder;
   history: History;
+  nonces?: VerifierNonces;
   openDrive(address: string, options: { clock: Clock; quirks: Quirk[] | undefined }): Promise<Drive>;
 }
 

@@ -38,6 +38,7 @@ export class Monitors {
   constructor(context: MonitorContext) {
     const known = new KnownDrives(context.state, context.clock);
     this.#shared = { context: { ...context }, known, roster: new Roster(context.reporter.emit) };
+    context.nonces?.serve(() => [...this.#monitors.values()].flatMap(({ occupant }) => occupant ?? []));
   }
 
   /** A drive whose address is left out goes offline at once. The others are not disturbed. */

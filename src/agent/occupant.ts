@@ -184,7 +184,8 @@ export class Occupant implements DriveHandle {
   }
 
   async #attestOnce(drive: Drive): ReturnType<Attester["attest"]> {
-    const outcome = await this.attester.attest(drive, this.inventory);
+    const challenge = this.#station.context.nonces?.challenge(this, this.inventory.serial);
+    const outcome = await this.attester.attest(drive, this.inventory, challenge);
     if (outcome === "stranger") this.#doubt(CHANGED);
     return outcome;
   }

@@ -9,6 +9,7 @@ import type { HealthReport } from "../fleet/payloads.ts";
 import { encodeMessage, type Message, type Publication, topicOf } from "../fleet/topics.ts";
 import type { Clock } from "../wire/clock.ts";
 import { messageOf } from "../wire/errors.ts";
+import type { Challenge } from "./verifier-nonces.ts";
 
 const NOT_FOUND: Reason = { code: "unreachable", message: "the agent has not found this drive since it started" };
 export const NOT_ATTESTED: Reason = { code: "pending", message: "the drive has not been attested since it was found" };
@@ -87,10 +88,11 @@ export class Reporter {
     this.#connection.update(encodeMessage("health", this.#names(drive), { ...health, at: this.#now() }));
   }
 
-  attestation(drive: string, verdict: Verdict, evidence?: Evidence): void {
+  attestation(drive: string, verdict: Verdict, evidence?: Evidence, nonceParts?: Challenge["parts"]): void {
     const [names, at] = [this.#names(drive), this.#now()];
     this.#connection.update(encodeMessage("attestation", names, { ...verdict, at }));
-    if (evidence) this.#connection.update(encodeMessage("evidence", names, { ...encodeEvidence(evidence), at }));
+    if (evidence)
+      this.#connection.update(encodeMessage("evidence", names, { ...encodeEvidence(evidence), ...nonceParts, at }));
   }
 
   /** `from` is missing for a drive's first verdict since it came online. */

@@ -30,12 +30,15 @@ export interface Attestation {
 
 const NONCE_LENGTH = 32;
 
-/** Collects evidence over a new nonce and judges it. A drive that gives none is `unknown`, never an error. */
+/**
+ * Collects evidence over a new nonce and judges it. A drive that gives none is `unknown`, never an error.
+ * The verdict is `fresh`, so a given `nonce` must depend on new randomness of the caller's own.
+ */
 export async function attestDrive(
   drive: Drive,
   { trust, policy, via = "auto", secure, slot }: AttestOptions,
+  nonce: Uint8Array = new Uint8Array(randomBytes(NONCE_LENGTH)),
 ): Promise<Attestation> {
-  const nonce = new Uint8Array(randomBytes(NONCE_LENGTH));
   let evidence: Evidence;
   try {
     const identity = await readIdentityIfAny(drive);

@@ -2,6 +2,7 @@ import { History } from "../../src/agent/health/history.ts";
 import { DEFAULT_THRESHOLDS } from "../../src/agent/health/thresholds.ts";
 import { Monitors } from "../../src/agent/monitors.ts";
 import { Reporter } from "../../src/agent/reporter.ts";
+import { VerifierNonces } from "../../src/agent/verifier-nonces.ts";
 import { trustStoreOf } from "../../src/attest/trust-store.ts";
 import { driveOn } from "../../src/drive/open.ts";
 import { StateFolder } from "../../src/fleet/state-folder.ts";
@@ -46,9 +47,10 @@ export async function rig({ state, random = () => 0, ...changes } = {}) {
   state ??= await StateFolder.open(undefined, (problem) => bugs.push(problem));
   const history = await History.open(await StateFolder.open(undefined, () => {}), clock);
   const settings = { intervals: INTERVALS, attestOptions, thresholds: DEFAULT_THRESHOLDS, ...changes };
-  const monitors = new Monitors({ clock, random, logger, reporter, state, history, openDrive, ...settings });
+  const nonces = new VerifierNonces(clock, random);
+  const monitors = new Monitors({ nonces, clock, random, logger, reporter, state, history, openDrive, ...settings });
   return {
-    ...{ clock, bus, story, readings, retained, reporter, monitors, settings, state },
+    ...{ clock, bus, story, readings, retained, reporter, monitors, nonces, settings, state },
     events: (type) => events.filter((event) => event.type === type),
     secondsOf: (name) => readings.filter((one) => one.name === name).map(({ ms }) => Math.floor(ms / SECOND)),
     watch: (...eids) => monitors.setAddresses(eids.map(addressOf)),
