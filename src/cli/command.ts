@@ -1,7 +1,7 @@
 import type { Report } from "../drive/operation.ts";
 import type { Arguments, Parameters, RawArguments } from "../drive/parameters.ts";
 
-export type Format = "normal" | "json" | "yaml" | "binary";
+export type Format = "normal" | "json" | "yaml" | "binary" | "csv";
 
 export interface Positional {
   /** In capitals: `ADDRESS`. */
@@ -34,6 +34,8 @@ export interface Command<P extends Parameters = Parameters> {
   example: string;
   positionals: readonly Positional[];
   options: P;
+  /** Offers `-o csv`. */
+  hasCsv?: boolean;
   /** They also take this command's flags, before or after their name. After it, their own flag of a name wins. */
   subcommands?: readonly Command[];
   /** A returned report is printed and sets the exit status. A SidebandError is printed as one message. */

@@ -19,6 +19,9 @@ async function render(report: Report, format: Format): Promise<string | Uint8Arr
       return endLine(exactJson(report.json()));
     case "yaml":
       return printableLines((await import("./yaml.ts")).exactYaml(report.json()));
+    case "csv":
+      if (report.csv) return report.csv();
+      throw new InputError("bad-argument", "this result has no CSV form", { hint: "Use -o json." });
     case "binary":
       if (report.binary) return report.binary;
       throw new InputError("bad-argument", "this result has no binary form", { hint: "Use -o json." });

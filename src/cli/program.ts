@@ -8,7 +8,6 @@ import { GROUPS } from "./commands/index.ts";
 import { print } from "./output.ts";
 
 const FORMATS: readonly Format[] = ["normal", "json", "yaml", "binary"];
-const outputFormat = withDefault(choice({ help: "how to print the result", short: "o" }, FORMATS), "normal");
 
 /** Turns the declarations into a parser with help. */
 export function programOf(commands: readonly Command[]): Commander {
@@ -49,6 +48,8 @@ function add(program: Commander, command: Command, outer?: Outer): void {
     const label = many ? `${name}...` : name;
     parser.argument(optional ? `[${label}]` : `<${label}>`, help);
   }
+  const formats: readonly Format[] = command.hasCsv ? [...FORMATS, "csv"] : FORMATS;
+  const outputFormat = withDefault(choice({ help: "how to print the result", short: "o" }, formats), "normal");
   const given: Given = new Map();
   for (const [key, parameter] of Object.entries(command.options)) addOption(parser, key, parameter, given);
   const shared = outer?.given ?? given;

@@ -6,6 +6,7 @@ import type { Arguments, Parameters } from "./parameters.ts";
 export interface Report {
   json(): unknown;
   text(): string;
+  csv?(): string;
   /** The drive's own bytes, for `-o binary`. */
   binary?: Uint8Array | undefined;
   /** Print the bytes whatever the format: nvme-cli's `-b`. */

@@ -29,6 +29,7 @@ const COMMANDS = new Map<string, readonly Loader[]>([
   ["audit", [() => import("./audit-verify.ts")]],
   ["keygen", [() => import("./keygen.ts")]],
   ["send", [() => import("./send.ts")]],
+  ["fleet", [() => import("./fleet.ts")]],
   ["sim", [() => import("./sim.ts")]],
   ["demo", [() => import("./demo.ts")]],
 ]);

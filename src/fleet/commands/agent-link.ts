@@ -56,10 +56,10 @@ export async function leave(session: Session, clock: Clock): Promise<void> {
   cancel();
 }
 
-async function logIn(
-  route: Route,
+export async function logIn(
+  route: Omit<Route, "agent">,
   protocolVersion: 4 | 5,
-  onMessage: (topic: string, payload: Uint8Array) => void,
+  onMessage: (topic: string, payload: Uint8Array, retained: boolean) => void,
 ): Promise<Session> {
   const { dialer, clock } = route;
   const clientId = `sideband-${randomBytes(7).toString("hex")}`;
