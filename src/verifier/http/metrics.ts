@@ -1,0 +1,67 @@
+import { Registry } from "prom-client";
+import manifest from "../../../package.json" with { type: "json" };
+import type { Reply } from "../../fleet/http.ts";
+import { type Labels, register, type Table, type Value } from "../../fleet/metrics.ts";
+import { MAX_DRIVES } from "../../fleet/view.ts";
+import type { DriveRow, FleetSummary } from "./api.ts";
+import { wholeNumber } from "./query.ts";
+import type { Snapshot } from "./snapshot.ts";
+import type { FleetSource } from "./source.ts";
+
+/** So many drives get series of their own, the most urgent first, unless the scrape asks for another number. */
+const DEFAULT_DRIVES = 1000;
+
+const by = (label: string, counts: Record<string, number>) =>
+  Object.entries(counts).map(([name, value]): [Labels, Value] => [{ [label]: name }, value]);
+const seconds = (time: string | null) => time && Date.parse(time) / 1000;
+
+const VERIFIER: Table<FleetSource> = {
+  sideband_verifier_info: ["Always 1.", () => [[{ version: manifest.version }, 1]]],
+  sideband_verifier_ready: ["0 while the fleet's figures may be out of date.", (source) => source.ready()],
+  sideband_verifier_messages_total: [
+    "What this instance did with messages.",
+    (source) => by("outcome", source.counters()),
+  ],
+  process_resident_memory_bytes: ["Resident memory.", () => process.memoryUsage.rss()],
+  process_start_time_seconds: ["When the process started.", () => performance.timeOrigin / 1000],
+};
+
+const FLEET: Table<Omit<FleetSummary, "ready"> & { omitted: number }> = {
+  sideband_fleet_drives: ["Drives by verdict.", ({ verdicts }) => by("verdict", verdicts)],
+  sideband_fleet_drives_needing_attention: ["For their verdict, health or silence.", (fleet) => fleet.attention],
+  sideband_fleet_drives_omitted: ["Drives without series of their own in this scrape.", (fleet) => fleet.omitted],
+  sideband_fleet_agents: ["Agents that have been heard of.", (fleet) => fleet.agents],
+  sideband_fleet_agents_offline: ["Agents that have left the broker.", (fleet) => fleet.agentsOffline],
+  sideband_fleet_firmware_drives: [
+    "Drives by the model and firmware that they report.",
+    (fleet) => fleet.firmware.map(({ model, firmware, drives }) => [{ model, firmware }, drives]),
+  ],
+};
+
+const DRIVE: Table<DriveRow> = {
+  sideband_fleet_drive_verdict: ["1, labelled with the present verdict.", ({ verdict }) => [[{ verdict }, 1]]],
+  sideband_fleet_drive_needs_attention: ["Whether it needs attention.", ({ concerns }) => concerns.length > 0],
+  sideband_fleet_drive_verdict_end_timestamp_seconds: ["When its verdict ends.", (row) => seconds(row.expiresAt)],
+  sideband_fleet_drive_temperature_celsius: ["As the agent last reported it.", (row) => row.temperatureC],
+  sideband_fleet_drive_life_used_ratio: [
+    "Wear, as the agent last reported it.",
+    ({ percentageUsed }) => percentageUsed && percentageUsed / 100,
+  ],
+};
+
+export async function metricsReply(
+  source: FleetSource,
+  { summary, rows }: Snapshot,
+  query: URLSearchParams,
+): Promise<Reply> {
+  const shown = rows.slice(0, wholeNumber(query, "drives", 0, MAX_DRIVES) ?? DEFAULT_DRIVES);
+  const registry = new Registry();
+  register(registry, VERIFIER, [[{}, source]]);
+  register(registry, FLEET, [[{}, { ...summary, omitted: rows.length - shown.length }]]);
+  register(
+    registry,
+    DRIVE,
+    shown.map((row) => [{ agent: row.agent, drive: row.drive }, row]),
+  );
+  return { headers: { "content-type": registry.contentType }, body: await registry.metrics() };
+}

@@ -1,0 +1,83 @@
+import { isPass } from "../../attest/verdict.ts";
+import type { FleetView, DriveRow as ViewRow } from "../../fleet/view.ts";
+import type { Clock } from "../../wire/clock.ts";
+import type { DriveRow, FirmwareGroup, FleetSummary, VerdictCounts } from "./api.ts";
+
+const MAX_FIRMWARE_GROUPS = 100;
+/** However many readers ask, a busy fleet is gone through no more often than this. */
+const SHARED_FOR_MS = 500;
+
+export interface Snapshot {
+  summary: Omit<FleetSummary, "ready">;
+  /** The most urgent first, and then by name. */
+  rows: DriveRow[];
+}
+
+export const byText = (one: string, other: string) => (one < other ? -1 : Number(one > other));
+
+export function snapshots(view: FleetView, clock: Clock): () => Snapshot {
+  let held: { snapshot: Snapshot; takenAt: number } | undefined;
+  return () => {
+    if (!held || clock.monotonic() - held.takenAt >= SHARED_FOR_MS) {
+      held = { snapshot: snapshotOf(view, clock.now()), takenAt: clock.monotonic() };
+    }
+    return held.snapshot;
+  };
+}
+
+export function withConcerns(row: ViewRow): DriveRow {
+  const concerns = new Set([...row.reasons, ...row.flags].map(({ code }) => code));
+  if (concerns.size === 0 && !isPass(row)) concerns.add(row.verdict);
+  if (row.verdict === "untrusted" && row.claim && isPass({ verdict: row.claim })) concerns.add("agent-overruled");
+  for (const warning of row.healthWarnings) concerns.add(warning);
+  if (row.agentState === "offline") concerns.add("agent-offline");
+  if (row.state === "offline") concerns.add("drive-offline");
+  return { ...row, concerns: [...concerns] };
+}
+
+function urgencyOf({ verdict, flags, healthWarnings, concerns }: DriveRow): number {
+  const signs = [verdict === "untrusted", flags.length, healthWarnings.length, verdict === "unknown", concerns.length];
+  return [...signs, true].findIndex(Boolean);
+}
+
+function snapshotOf(view: FleetView, now: number): Snapshot {
+  const rows = view
+    .rows()
+    .map(withConcerns)
+    .map((row) => ({ row, urgency: urgencyOf(row) }))
+    .sort((a, b) => a.urgency - b.urgency || byText(a.row.agent, b.row.agent) || byText(a.row.drive, b.row.drive))
+    .map(({ row }) => row);
+  const verdicts = noVerdicts();
+  for (const row of rows) verdicts[row.verdict]++;
+  const agents = view.agents();
+  const groups = firmwareGroups(rows);
+  const summary = {
+    at: new Date(now).toISOString(),
+    drives: rows.length,
+    attention: rows.filter(({ concerns }) => concerns.length > 0).length,
+    verdicts,
+    agents: new Set([...agents, ...rows].map(({ agent }) => agent)).size,
+    agentsOffline: agents.filter(({ state }) => state === "offline").length,
+    firmware: groups.slice(0, MAX_FIRMWARE_GROUPS),
+    firmwareOmitted: Math.max(0, groups.length - MAX_FIRMWARE_GROUPS),
+  };
+  return { summary, rows };
+}
+
+const noVerdicts = (): VerdictCounts => ({ trusted: 0, authentic: 0, untrusted: 0, unknown: 0 });
+
+/** The commonest first. */
+function firmwareGroups(rows: DriveRow[]): FirmwareGroup[] {
+  const groups = new Map<string, FirmwareGroup>();
+  for (const { model, firmware, verdict } of rows) {
+    if (model === null || firmware === null) continue;
+    const key = `${model.length}:${model}${firmware}`;
+    const group = groups.get(key) ?? { model, firmware, drives: 0, verdicts: noVerdicts() };
+    groups.set(key, group);
+    group.drives++;
+    group.verdicts[verdict]++;
+  }
+  return [...groups.values()].sort(
+    (a, b) => b.drives - a.drives || byText(a.model, b.model) || byText(a.firmware, b.firmware),
+  );
+}
