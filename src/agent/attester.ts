@@ -56,7 +56,11 @@ export class Attester {
     const { context, counters, failures } = this.#station;
     const [doubts, options] = [this.#doubts, context.attestOptions];
     counters.attestations++;
-    const { verdict, evidence } = await attestDrive(drive, options, challenge?.nonce).catch((error) => {
+    const { verdict, evidence } = await attestDrive(
+      drive,
+      { ...options, keepConnection: true },
+      challenge?.nonce,
+    ).catch((error) => {
       failures.note("attest", error);
       return { verdict: unknownVerdict({ code: "agent-error", message: messageOf(error) }), evidence: undefined };
     });

@@ -5,11 +5,11 @@ import { SpdmError, SpdmResponseError } from "../spdm/errors.ts";
 import { Capability, hasCapability, measurementSupport } from "../spdm/messages/capabilities.ts";
 import { KeyUsage, type SlotDigest } from "../spdm/messages/digests.ts";
 import { ErrorCode } from "../spdm/messages/error.ts";
-import { NONCE_SIZE, PROVISIONED_KEY_SLOT, Version } from "../spdm/messages/header.ts";
+import { Code, decodeHeader, NONCE_SIZE, PROVISIONED_KEY_SLOT, Version } from "../spdm/messages/header.ts";
 import { getChain, getDigests } from "../spdm/requester/certificates.ts";
 import { challenge } from "../spdm/requester/challenge.ts";
 import type { Capable, Connection, Link } from "../spdm/requester/link.ts";
-import { getSignedMeasurements } from "../spdm/requester/measurements.ts";
+import { type Delivery, getSignedMeasurements, getSignedMeasurementsAgain } from "../spdm/requester/measurements.ts";
 import { getCapabilities, getVersion, negotiateAlgorithms } from "../spdm/requester/negotiate.ts";
 import { noSecureChannel, SecureChannelError } from "../spdm/secure/errors.ts";
 import { requireSecureCapable, type SecureOptions, secureOffer } from "../spdm/secure/offer.ts";
@@ -20,6 +20,7 @@ import type { Evidence } from "./evidence.ts";
 import { judge } from "./judge.ts";
 import { leafKeyOf, preludeOf } from "./secure.ts";
 import type { TrustStore } from "./trust-store.ts";
+import type { Verdict } from "./verdict.ts";
 
 const MAX_TRIES = 3;
 
@@ -38,51 +39,99 @@ export interface CollectOptions {
   random?: ((length: number) => Uint8Array) | undefined;
 }
 
-/** Gathers a chain and signed measurements. It gives no verdict: a signature that stays bad is evidence too. */
-export async function collectEvidence(binding: SpdmBinding, options: CollectOptions): Promise<Evidence> {
-  const { nonce, clock, timeoutMs, secure, random = randomBytes } = options;
-  if (nonce.length !== NONCE_SIZE) {
-    throw new InputError("bad-nonce", `a nonce must have ${NONCE_SIZE} bytes, but this one has ${nonce.length}`);
-  }
-  return withRestarts(binding.label, options.trust ?? { anchors: [] }, async () => {
-    const exchanges: Exchange[] = [];
-    const record = (exchange: Exchange) => exchanges.push(exchange);
-    const link: Link = { binding, clock, timeoutMs, random, record, secure: secure && secureOffer(binding, secure) };
-
-    const peer = await getCapabilities(link, await getVersion(link));
-    requireAttestable(binding.label, peer);
-    if (secure) requireSecureCapable(link, peer);
-    const connection = await negotiateAlgorithms(link, peer);
-
-    const signer = await readSigner(link, connection, options);
-    if (hasCapability(peer.responder.flags, Capability.challenge) && allows(signer, KeyUsage.challenge)) {
-      await challenge(link, connection, signer.slot);
-    }
-    const channel =
-      secure && (await openSecureChannel(link, connection, peerOf(link, connection, signer, exchanges), secure));
-    try {
-      await getSignedMeasurements(channel?.link ?? link, connection, { slot: signer.slot, nonce });
-    } finally {
-      await channel?.end();
-    }
-    return { exchanges };
-  });
+/** What a whole conversation settled, and a later measurement request can build on. */
+export interface Standing {
+  connection: Connection;
+  /** From GET_VERSION to DIGESTS. */
+  opening: Exchange[];
+  slot: number;
+  chain: Uint8Array | undefined;
+  delivery: Delivery;
 }
 
-/** After a lost or damaged reply the two sides' transcripts may differ, so the whole conversation starts again. */
-async function withRestarts(label: string, trust: TrustStore, converse: () => Promise<Evidence>): Promise<Evidence> {
+export interface Collected {
+  evidence: Evidence;
+  verdict: Verdict;
+  standing: Standing;
+}
+
+/** Gathers a chain and signed measurements. It gives no verdict: a signature that stays bad is evidence too. */
+export async function collectEvidence(binding: SpdmBinding, options: CollectOptions): Promise<Evidence> {
+  const { trust = { anchors: [] } } = options;
+  return (await collectAndJudge(binding, options, (evidence) => judge(evidence, { trust, at: new Date(0) }))).evidence;
+}
+
+/**
+ * As `collectEvidence`, with the caller's judge to notice damage, so that no signature is verified twice.
+ * After a lost or damaged reply the two sides' transcripts may differ, so the whole conversation starts again.
+ */
+export async function collectAndJudge(
+  binding: SpdmBinding,
+  options: CollectOptions,
+  verdictOn: (evidence: Evidence) => Verdict,
+): Promise<Collected> {
+  requireNonce(options.nonce);
   let damaged = 0;
   for (let tries = 1; ; tries++) {
     try {
-      const evidence = await converse();
+      const { evidence, standing } = await converse(binding, options);
+      const verdict = verdictOn(evidence);
       // The bus may have done it. If it is wrong every time, that is for the judge to see.
-      if (agreesWithItself(evidence, trust) || ++damaged === MAX_TRIES) return evidence;
-      throw new MalformedError(`${label}: the drive's replies do not match their signatures or digests`, {
+      if (agreesWithItself(verdict) || ++damaged === MAX_TRIES) return { evidence, verdict, standing };
+      throw new MalformedError(`${binding.label}: the drive's replies do not match their signatures or digests`, {
         hint: "Other replies were lost, so check the link to the drive and try again.",
       });
     } catch (error) {
       if (!mayPassNextTime(error) || tries === MAX_TRIES) throw error;
     }
+  }
+}
+
+/**
+ * New signed measurements on a standing connection, with all that a judge needs beside them. Nothing is tried twice.
+ * The drive may have forgotten the connection, so a failure, here or before the judge, says nothing about the drive.
+ */
+export async function collectAgain(
+  binding: SpdmBinding,
+  { connection, opening, slot, chain, delivery }: Standing,
+  { nonce, clock, timeoutMs, random = randomBytes }: Pick<CollectOptions, "nonce" | "clock" | "timeoutMs" | "random">,
+): Promise<Evidence> {
+  requireNonce(nonce);
+  const exchanges = [...opening];
+  const link: Link = { binding, clock, timeoutMs, random, record: (exchange) => exchanges.push(exchange) };
+  await getSignedMeasurementsAgain(link, connection, { slot, nonce }, delivery);
+  return { exchanges, ...(chain && { chain }) };
+}
+
+function requireNonce({ length }: Uint8Array): void {
+  if (length === NONCE_SIZE) return;
+  throw new InputError("bad-nonce", `a nonce must have ${NONCE_SIZE} bytes, but this one has ${length}`);
+}
+
+async function converse(binding: SpdmBinding, options: CollectOptions): Promise<Omit<Collected, "verdict">> {
+  const { nonce, clock, timeoutMs, secure, random = randomBytes } = options;
+  const exchanges: Exchange[] = [];
+  const record = (exchange: Exchange) => exchanges.push(exchange);
+  const link: Link = { binding, clock, timeoutMs, random, record, secure: secure && secureOffer(binding, secure) };
+
+  const peer = await getCapabilities(link, await getVersion(link));
+  requireAttestable(binding.label, peer);
+  if (secure) requireSecureCapable(link, peer);
+  const connection = await negotiateAlgorithms(link, peer);
+
+  const signer = await readSigner(link, connection, options);
+  const { slot, chain } = signer;
+  const opening = exchanges.filter(({ request }) => decodeHeader(request).code !== Code.GET_CERTIFICATE);
+  if (hasCapability(peer.responder.flags, Capability.challenge) && allows(signer, KeyUsage.challenge)) {
+    await challenge(link, connection, slot);
+  }
+  const channel =
+    secure && (await openSecureChannel(link, connection, peerOf(link, connection, signer, exchanges), secure));
+  try {
+    const delivery = await getSignedMeasurements(channel?.link ?? link, connection, { slot, nonce });
+    return { evidence: { exchanges }, standing: { connection, opening, slot, chain, delivery } };
+  } finally {
+    await channel?.end();
   }
 }
 
@@ -96,8 +145,7 @@ function mayPassNextTime(error: unknown): boolean {
 }
 
 /** SPDM has no checksum, so damage shows only in its signatures and digests. Anchors and dates play no part. */
-function agreesWithItself(evidence: Evidence, trust: TrustStore): boolean {
-  const { measurements, reasons } = judge(evidence, { trust, at: new Date(0) });
+function agreesWithItself({ measurements, reasons }: Verdict): boolean {
   return measurements.length > 0 && !reasons.some(({ code }) => code === "chain-digest");
 }
 

@@ -1,5 +1,5 @@
 import { randomBytes } from "node:crypto";
-import { collectEvidence } from "../attest/collect.ts";
+import { collectAndJudge } from "../attest/collect.ts";
 import type { Evidence } from "../attest/evidence.ts";
 import { judge } from "../attest/judge.ts";
 import type { Policy } from "../attest/policy/policy.ts";
@@ -8,7 +8,8 @@ import { unknownVerdict, type Verdict } from "../attest/verdict.ts";
 import type { SecureOptions } from "../spdm/secure/offer.ts";
 import { InputError, SidebandError, TransportError } from "../wire/errors.ts";
 import type { Drive } from "./drive.ts";
-import { readIdentityIfAny } from "./inventory.ts";
+import { readIntroduction } from "./inventory.ts";
+import { KeptConnection } from "./kept-connection.ts";
 import { openSpdm, type Via } from "./spdm.ts";
 
 export interface AttestOptions {
@@ -20,6 +21,8 @@ export interface AttestOptions {
   secure?: SecureOptions | undefined;
   /** 0 to 7, or 15 for a provisioned key. The default is the lowest that can sign measurements. */
   slot?: number | undefined;
+  /** After a pass, the next attestation of this open drive may be one signed exchange. Not with `secure`. */
+  keepConnection?: boolean | undefined;
 }
 
 export interface Attestation {
@@ -36,27 +39,39 @@ const NONCE_LENGTH = 32;
  */
 export async function attestDrive(
   drive: Drive,
-  { trust, policy, via = "auto", secure, slot }: AttestOptions,
+  options: AttestOptions,
   nonce: Uint8Array = new Uint8Array(randomBytes(NONCE_LENGTH)),
 ): Promise<Attestation> {
-  let evidence: Evidence;
-  try {
-    const identity = await readIdentityIfAny(drive);
-    evidence = {
-      ...(await collectEvidence(await openSpdm(drive, via), { ...drive.settings, nonce, slot, trust, secure })),
-      identity,
-    };
-  } catch (error) {
-    return { verdict: verdictWithoutEvidence(error) };
-  }
-  const at = new Date(drive.settings.clock.now());
-  const verdict = judge(evidence, { trust, policy, at, nonce: { value: nonce, chosenByJudge: true } });
+  const { verdict, evidence }: Attestation = await attempt(drive, options, nonce).catch((error) => ({
+    verdict: verdictWithoutEvidence(error),
+  }));
+  if (!evidence) return { verdict };
   if (drive.ports.admin && !evidence.identity && lacksOnlyIdentify(verdict)) {
     const message = `${drive.address} refused Identify, so its serial cannot be compared with its certificate's`;
     // Without the evidence too: any other judge would hold it against the drive.
     return { verdict: unknownVerdict({ code: "identify-refused", message }) };
   }
   return { verdict, evidence };
+}
+
+async function attempt(drive: Drive, options: AttestOptions, nonce: Uint8Array): Promise<Attestation> {
+  const { trust, policy, via = "auto", secure, slot, keepConnection } = options;
+  const verdictOn = (evidence: Evidence): Verdict => {
+    const at = new Date(drive.settings.clock.now());
+    return judge(evidence, { trust, policy, at, nonce: { value: nonce, chosenByJudge: true } });
+  };
+  const kept = keepConnection && !secure ? new KeptConnection(drive, { via, slot }) : undefined;
+  const routine = await kept?.confirm(nonce, verdictOn);
+  if (routine) return routine;
+
+  const introduction = await readIntroduction(drive);
+  const { identity } = introduction;
+  const binding = await openSpdm(drive, via, introduction);
+  const collected = await collectAndJudge(binding, { ...drive.settings, nonce, slot, secure }, (evidence) =>
+    verdictOn({ ...evidence, identity }),
+  );
+  kept?.keep(binding, collected, identity);
+  return { verdict: collected.verdict, evidence: { ...collected.evidence, identity } };
 }
 
 /** A controller that is resetting or shut down refuses Identify, while its SPDM responder may still answer. */

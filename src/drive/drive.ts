@@ -39,6 +39,7 @@ export class Drive {
   readonly settings: DriveSettings;
   readonly ports: Ports;
   #admin: AdminChannel | undefined;
+  #epoch = {};
 
   constructor(address: string, settings: DriveSettings, ports: Ports) {
     this.address = address;
@@ -61,9 +62,15 @@ export class Drive {
     return this.#admin;
   }
 
-  /** Call it when another drive may now be at this address, so that its controller and quirks are found again. */
+  /** A key under which to keep what is learned of the drive, in a WeakMap. `forget` makes a new one. */
+  get epoch(): object {
+    return this.#epoch;
+  }
+
+  /** Call it when another drive may now be at this address, so that all that was learned is found again. */
   forget(): void {
     this.#admin = undefined;
+    this.#epoch = {};
     this.ports.forget?.();
   }
 

@@ -6,6 +6,8 @@ import { RefusedError } from "../wire/errors.ts";
 import type { Decoded, Field } from "../wire/fields.ts";
 import type { Drive } from "./drive.ts";
 
+const OACS_SECURITY = 0x1;
+
 export interface Inventory extends UnsignedIdentity {
   vendorId: number;
   /** Decimal. Null where the drive does not report it. */
@@ -27,11 +29,26 @@ export async function readIdentity(drive: Drive): Promise<UnsignedIdentity> {
   return identityOf(await identifyThrough(drive, idCtrlLayout.fields.fr));
 }
 
+export function readIdentityIfAny(drive: Drive): Promise<UnsignedIdentity | undefined> {
+  return ifIdentifiable(drive, readIdentity);
+}
+
+/** What an attestation needs of Identify. Empty where the drive gives none. */
+export interface Introduction {
+  identity?: UnsignedIdentity;
+  securityCommands?: boolean;
+}
+
+export async function readIntroduction(drive: Drive): Promise<Introduction> {
+  const page = await ifIdentifiable(drive, () => identifyThrough(drive, idCtrlLayout.fields.oacs));
+  return page ? { identity: identityOf(page), securityCommands: (page.oacs & OACS_SECURITY) !== 0 } : {};
+}
+
 /** A drive that refuses admin commands may still speak SPDM over MCTP, or take a reset. */
-export async function readIdentityIfAny(drive: Drive): Promise<UnsignedIdentity | undefined> {
+async function ifIdentifiable<T>(drive: Drive, read: (drive: Drive) => Promise<T>): Promise<T | undefined> {
   if (!drive.ports.admin) return undefined;
   try {
-    return await readIdentity(drive);
+    return await read(drive);
   } catch (error) {
     if (error instanceof RefusedError) return undefined;
     throw error;

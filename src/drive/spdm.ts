@@ -6,12 +6,13 @@ import { mctpBinding } from "../spdm/bindings/mctp.ts";
 import { openStorageBinding } from "../spdm/bindings/storage.ts";
 import { InputError, RefusedError } from "../wire/errors.ts";
 import { type Drive, retryRead } from "./drive.ts";
+import { type Introduction, readIntroduction } from "./inventory.ts";
 
 export const VIAS = ["auto", "storage", "mctp"] as const;
 export type Via = (typeof VIAS)[number];
 
 /** Finds a way to the drive's SPDM responder. The binding belongs to the drive, and closes with it. */
-export async function openSpdm(drive: Drive, via: Via): Promise<SpdmBinding> {
+export async function openSpdm(drive: Drive, via: Via, known?: Introduction): Promise<SpdmBinding> {
   const { spdm, admin, mctp } = drive.ports;
   if (spdm && (via === "auto" || via === spdm.kind)) return spdm;
   if (!(via === "mctp" ? mctp : admin)) {
@@ -19,7 +20,8 @@ export async function openSpdm(drive: Drive, via: Via): Promise<SpdmBinding> {
   }
 
   let refusal: RefusedError | undefined;
-  if (via !== "mctp") {
+  // A controller logs an error for each command that it lacks. One that does not say is tried.
+  if (via !== "mctp" && (known ?? (await readIntroduction(drive))).securityCommands !== false) {
     try {
       const channel = await drive.admin();
       const binding = await retryRead(drive.settings, () => openStorageBinding(channel, drive.settings));

@@ -159,7 +159,7 @@ test("an attestation that got no answer accuses nobody, and is tried again long 
   const { drive, pass, story, events, monitors } = await watchedDrive();
   const mend = drive.addFault(silence({ when: isAdmin(AdminOpcode.securityReceive) }));
   monitors.attestAllSoon();
-  await pass(20);
+  await pass(25);
   expect(story.splice(0)).toEqual(["A unknown: unreachable"]);
   mend();
   await pass(15);

@@ -8,14 +8,13 @@ import {
   type GetMeasurements,
   isCutShort,
   MeasurementOperation,
-  type Measurements,
 } from "../messages/measurements.ts";
 import { call } from "./call.ts";
 import { getDigests } from "./certificates.ts";
 import { challenge } from "./challenge.ts";
 import { MAX_LARGE_MESSAGE_SIZE } from "./chunks.ts";
 import { echoing, newContext } from "./context.ts";
-import type { Connection, Link } from "./link.ts";
+import type { Ask, Connection, Link } from "./link.ts";
 
 const LAST_INDEX = 0xfe;
 
@@ -24,10 +23,35 @@ export interface Signing {
   nonce: Uint8Array;
 }
 
-/** Has every measurement signed over the nonce. The signatures are recorded, not checked. */
-export async function getSignedMeasurements(link: Link, connection: Connection, signing: Signing): Promise<void> {
-  if (await unlessRefused(measure(link, connection, { operation: MeasurementOperation.all, ...signing }))) return;
+/** How a drive gave its measurements. */
+export interface Delivery {
+  /** In one reply, and not index by index. */
+  atOnce: boolean;
+  /** What that reply's length must be while the measurements stay the same. Opaque data leaves it open. */
+  length?: number | undefined;
+}
 
+/** Has every measurement signed over the nonce. The signatures are recorded, not checked. */
+export async function getSignedMeasurements(link: Link, connection: Connection, signing: Signing): Promise<Delivery> {
+  const all = await unlessRefused(measure(link, connection, { operation: MeasurementOperation.all, ...signing }));
+  if (all) return { atOnce: true, length: all.opaque.length === 0 ? all.length : undefined };
+  await getOneByOne(link, connection, signing);
+  return { atOnce: false };
+}
+
+/** Asks in the way that worked before. Measurements that have grown since may be a MalformedError. */
+export async function getSignedMeasurementsAgain(
+  link: Link,
+  connection: Connection,
+  signing: Signing,
+  { atOnce, length }: Delivery,
+): Promise<void> {
+  if (!atOnce) return getOneByOne(link, connection, signing);
+  const sized = length === undefined ? {} : { maxResponseLength: length, likelyFull: true };
+  await measure(link, connection, { operation: MeasurementOperation.all, ...signing }, sized);
+}
+
+async function getOneByOne(link: Link, connection: Connection, signing: Signing): Promise<void> {
   const indices = await discoverIndices(link, connection);
   try {
     await cleanPass(link, connection, indices, signing, "last");
@@ -62,15 +86,16 @@ async function cleanPass(
   const { flags } = connection.responder;
   if (hasCapability(flags, Capability.certificates)) await getDigests(link, connection);
   else if (hasCapability(flags, Capability.challenge)) await challenge(link, connection, signing.slot);
+  const once = signed === "last";
   // Only a signed count shows that no index was left out.
   const count = { operation: MeasurementOperation.count, ...(signed === "each" && signing) };
-  const { total } = await measure(link, connection, count, signed === "last");
+  const { total } = await measure(link, connection, count, { once });
   if (total !== indices.length) {
     throw new MalformedError(`${link.binding.label}: the drive counted ${indices.length} measurements, then ${total}`);
   }
   for (const operation of indices) {
     const signs = signed === "each" || operation === indices.at(-1);
-    const { blocks } = await measure(link, connection, { operation, ...(signs && signing) }, signed === "last");
+    const { blocks } = await measure(link, connection, { operation, ...(signs && signing) }, { once });
     if (blocks.length === 0) throw new MalformedError(`${link.binding.label}: measurement ${operation} has gone`);
   }
 }
@@ -79,12 +104,12 @@ function measure(
   link: Link,
   connection: Connection,
   request: GetMeasurements,
-  once = false,
-): Promise<Required<Measurements>> {
+  manner: Partial<Omit<Ask, "request">> = {},
+): Promise<ReturnType<typeof decodeMeasurements>> {
   const { operation } = request;
   const context = newContext(link, connection);
   const bytes = encodeGetMeasurements(connection.version, { ...request, context });
-  return call(link, connection, { request: bytes, maxResponseLength: MAX_LARGE_MESSAGE_SIZE, once }, (reply) => {
+  return call(link, connection, { request: bytes, maxResponseLength: MAX_LARGE_MESSAGE_SIZE, ...manner }, (reply) => {
     // Before 1.2 a drive cannot be told how much the binding carries.
     if (reply.length === link.binding.maxMessageLength && request.nonce && isCutShort(reply, connection)) {
       const message = `the measurements take more than the ${reply.length} bytes that one reply can hold`;
