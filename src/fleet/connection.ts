@@ -41,6 +41,8 @@ export interface ConnectionOptions {
   subscriptions?: (string | Subscription)[];
   /** Called on each connect, once the broker has answered the subscriptions. */
   onConnect?(): void;
+  /** Called when a connection that the broker had accepted ends. */
+  onDisconnect?(): void;
   /** Gets the messages that fit their topic's schema. `retained` marks those that the broker had stored. */
   onMessage?(message: Message, retained: boolean): void;
 }
@@ -181,7 +183,9 @@ export class Connection {
   }
 
   #suspend(): void {
+    const wasConnected = this.#connected;
     this.#connected = false;
+    if (wasConnected) this.#guard(() => this.#options.onDisconnect?.());
     this.#cancelRetry();
     this.#cancelResend?.();
     this.#cancelResend = undefined;

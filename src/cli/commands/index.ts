@@ -30,6 +30,8 @@ const COMMANDS = new Map<string, readonly Loader[]>([
   ["keygen", [() => import("./keygen.ts")]],
   ["send", [() => import("./send.ts")]],
   ["fleet", [() => import("./fleet.ts")]],
+  ["verifier", [() => import("./verifier.ts")]],
+  ["accept", [() => import("./accept.ts")]],
   ["sim", [() => import("./sim.ts")]],
   ["demo", [() => import("./demo.ts")]],
 ]);

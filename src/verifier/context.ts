@@ -1,0 +1,86 @@
+import type { Key } from "../fleet/commands/keys.ts";
+import type { Connection } from "../fleet/connection.ts";
+import type { Logger } from "../fleet/logger.ts";
+import type { Clock } from "../wire/clock.ts";
+import type { Timing } from "./config.ts";
+import type { Mint } from "./mint.ts";
+
+export type Link = Pick<Connection, "connected" | "publish" | "update" | "withdraw" | "redial" | "close">;
+
+export function newCounters() {
+  return {
+    /** Each piece of evidence that this instance got, by what came of it. */
+    evidence: {
+      counted: 0,
+      "not-later": 0,
+      "not-signed": 0,
+      "no-nonce": 0,
+      "foreign-nonce": 0,
+      stale: 0,
+      "wrong-serial": 0,
+      malformed: 0,
+      overflow: 0,
+    },
+    verdictsIssued: 0,
+    rejudged: 0,
+    /** Verdicts and acceptances that our key did not sign. */
+    forged: 0,
+    repairs: 0,
+    requests: 0,
+    reloadFailures: 0,
+  };
+}
+export type Counters = ReturnType<typeof newCounters>;
+export type Outcome = keyof Counters["evidence"];
+
+/** What the parts of one verifier share. */
+export interface Context {
+  clock: Clock;
+  logger: Logger;
+  key: Key;
+  mint: Mint;
+  timing: Timing;
+  counters: Counters;
+  link: Link;
+}
+
+/** A clock whose timers can all be ended at once. */
+export function stoppable(clock: Clock): Clock & { stop(): void } {
+  const pending = new Set<() => void>();
+  let stopped = false;
+  return {
+    now: () => clock.now(),
+    monotonic: () => clock.monotonic(),
+    after(ms, callback) {
+      if (stopped) return () => {};
+      const cancel = clock.after(ms, () => {
+        pending.delete(cancel);
+        callback();
+      });
+      pending.add(cancel);
+      return () => void (pending.delete(cancel) && cancel());
+    },
+    stop() {
+      stopped = true;
+      for (const cancel of pending) cancel();
+      pending.clear();
+    },
+  };
+}
+
+/** Gathers items and hands each over once, a fixed time after the first. */
+export function batched<T>(clock: Clock, ms: number, handle: (item: T) => void): (item: T) => void {
+  let waiting = new Set<T>();
+  return (item) => {
+    if (waiting.size === 0) {
+      clock.after(ms, () => {
+        const due = waiting;
+        waiting = new Set();
+        for (const each of due) handle(each);
+      });
+    }
+    waiting.add(item);
+  };
+}
+
+export const iso = (ms: number): string => new Date(ms).toISOString();
