@@ -1,10 +1,13 @@
-import { topicOf } from "../fleet/topics.ts";
+import type { Subscription } from "../fleet/subscription.ts";
+import { encodeMessage, topicOf } from "../fleet/topics.ts";
 import { type DiscoverySources, DriveFinder } from "./drive-finder.ts";
 import { History } from "./health/history.ts";
 import { reportHost } from "./host-report.ts";
 import type { AgentStatus } from "./metrics.ts";
 import { type MonitorContext, type MonitorSettings, Monitors } from "./monitors.ts";
 import { Reloader } from "./reload.ts";
+import type { Rules } from "./remote/operators.ts";
+import { RemoteCommands } from "./remote/service.ts";
 import { Reporter } from "./reporter.ts";
 import type { AgentSetup } from "./setup.ts";
 import { Uplink } from "./uplink.ts";
@@ -31,10 +34,17 @@ export interface Agent {
 export async function startAgent(setup: AgentSetup, services: AgentServices): Promise<Agent> {
   const { clock, logger, openDrive, random = Math.random, onReload } = services;
   const { agent, stateDir, drives } = setup.config;
-  const subscriptions = [
+  let remote: RemoteCommands | undefined;
+  const subscriptions: (string | Subscription)[] = [
     ...Reporter.subscriptions(agent),
     topicOf("host", { agent }),
     ...VerifierNonces.subscriptions(agent),
+    {
+      filter: topicOf("commands", { agent }),
+      retainAsPublished: true,
+      onRaw: (_, bytes, retained) => remote?.receive(bytes, retained),
+    },
+    { filter: topicOf("images", { agent }), onRaw: (topic, bytes) => remote?.receivePiece(topic, bytes) },
   ];
   const uplink = await Uplink.open({ agent, stateDir, dialer: setup.dialer, clock, logger, subscriptions });
   const { connection, outbox, state, emit } = uplink;
@@ -43,6 +53,13 @@ export async function startAgent(setup: AgentSetup, services: AgentServices): Pr
   const nonces = new VerifierNonces(clock, random);
   uplink.onMessage((message) => nonces.receive(message));
   reportHost(agent, uplink, services);
+
+  let find: Monitors["find"] = () => [];
+  remote = new RemoteCommands(rulesOf(setup), {
+    ...{ agent, stateDir, state, connection, outbox, emit, clock, logger, random },
+    find: (serial) => find(serial),
+    onKey: (resultKey) => connection.update(encodeMessage("agentStatus", { agent }, { state: "online", resultKey })),
+  });
 
   const history = await History.open(state, clock);
   const monitors = new Monitors({
@@ -56,6 +73,7 @@ export async function startAgent(setup: AgentSetup, services: AgentServices): Pr
     nonces,
     ...settingsOf(setup),
   });
+  find = (serial) => monitors.find(serial);
   const finder = new DriveFinder({
     ...services.discovery,
     clock,
@@ -67,6 +85,7 @@ export async function startAgent(setup: AgentSetup, services: AgentServices): Pr
 
   const reloader = new Reloader(setup, emit, (next, previous) => {
     if (next.dialer.credentialsDigest !== previous.dialer.credentialsDigest) connection.redial(next.dialer);
+    remote.reconfigure(rulesOf(next));
     monitors.reconfigure(settingsOf(next));
     finder.follow(next.config.drives);
     onReload?.(next);
@@ -85,12 +104,17 @@ export async function startAgent(setup: AgentSetup, services: AgentServices): Pr
     async stop() {
       reloader.stop();
       finder.stop();
+      await remote.stop();
       // A hung drive or disk must not hold up the goodbye.
       await Promise.all([monitors.stop().then(() => history.close()), connection.close()]);
       await uplink.close();
       logger.info({ agent }, "stopped");
     },
   };
+}
+
+function rulesOf({ config, operators }: AgentSetup): Rules {
+  return { ...config.commands, operators };
 }
 
 function settingsOf({ config, trust, policy, quirks }: AgentSetup): MonitorSettings {

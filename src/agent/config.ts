@@ -16,6 +16,7 @@ import {
 } from "../fleet/settings.ts";
 import { InputError } from "../wire/errors.ts";
 import { thresholdSettings } from "./health/thresholds.ts";
+import { commandSettings, operatorSettings } from "./remote/operators.ts";
 
 const MAX_NAME_LENGTH = 255;
 const MAX_DRIVES = 4096;
@@ -61,8 +62,8 @@ export function agentSchema(folder: string) {
     quirks: z.optional(pathFrom(folder)),
     listen: z.optional(listenAddress),
     logLevel,
-    // Ignoring it would leave an operator believing that commands are taken.
-    operators: z.optional(z.never("this release takes no remote commands; remove the key")),
+    operators: operatorSettings(folder),
+    commands: commandSettings,
   });
 }
 

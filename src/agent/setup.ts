@@ -6,6 +6,7 @@ import { readQuirksFile } from "../drive/quirks-file.ts";
 import { type NamedDialer, namedDialer, namedFile, namedPolicy, namedTrust } from "../fleet/named-files.ts";
 import { YamlFile } from "../wire/yaml-file.ts";
 import { type AgentConfig, agentSchema } from "./config.ts";
+import { namedOperators, type Rules } from "./remote/operators.ts";
 
 /** A configuration with the content of every file that it names, so that nothing is read while the agent runs. */
 export interface AgentSetup {
@@ -14,6 +15,7 @@ export interface AgentSetup {
   trust: TrustStore;
   policy?: Policy | undefined;
   quirks?: Quirk[] | undefined;
+  operators: Rules["operators"];
 }
 
 /** One InputError lists the faults of all the files, each with its line. */
@@ -24,8 +26,9 @@ export async function loadSetup(path: string): Promise<AgentSetup> {
   const trust = await namedTrust(file);
   const policy = await namedPolicy(file);
   const quirks = await namedFile(file, ["quirks"], readQuirksFile);
+  const operators = await namedOperators(file);
   await checkSimProfiles(file);
-  return file.accept(config && dialer && trust && { config, dialer, trust, policy, quirks });
+  return file.accept(config && dialer && trust && { config, dialer, trust, policy, quirks, operators });
 }
 
 /** Not in the schema, which would then load the simulator for every agent. */

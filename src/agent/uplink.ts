@@ -5,6 +5,7 @@ import type { Emit, NewEvent } from "../fleet/events.ts";
 import type { Logger } from "../fleet/logger.ts";
 import { Outbox } from "../fleet/outbox.ts";
 import { StateFolder, type StateProblem } from "../fleet/state-folder.ts";
+import type { Subscription } from "../fleet/subscription.ts";
 import { encodeMessage, type Message, type Publication } from "../fleet/topics.ts";
 import type { Clock } from "../wire/clock.ts";
 import { InputError } from "../wire/errors.ts";
@@ -18,7 +19,7 @@ export interface UplinkOptions {
   clock: Clock;
   logger: Logger;
   /** Topic filters. What arrives goes to the listeners given to `onMessage`. */
-  subscriptions: string[];
+  subscriptions: (string | Subscription)[];
 }
 
 type Listener = (message: Message, retained: boolean) => void;

@@ -28,6 +28,8 @@ export interface Overseer extends Pick<OperationContext, "interrupted"> {
   progress(progress: Progress): void;
   /** Asked once, before a dangerous operation starts. It throws to refuse. */
   consent(danger: Danger): Promise<void>;
+  /** Has the last word before each change, dangerous or not. It throws to stop. */
+  beforeChange?(drive: Drive): Promise<void>;
 }
 
 /** The one way to run an operation, so that none can destroy anything unasked. */
@@ -35,7 +37,7 @@ export async function perform<P extends Parameters, Result>(
   operation: Operation<P, Parameters, Result>,
   drive: Drive,
   args: Arguments<P>,
-  { progress, consent, interrupted }: Overseer,
+  { progress, consent, interrupted, beforeChange }: Overseer,
 ): Promise<Result> {
   await operation.precondition?.(drive, args);
   const what = operation.danger?.(args);
@@ -50,6 +52,7 @@ export async function perform<P extends Parameters, Result>(
       if (what !== undefined && (await readIdentityIfAny(drive))?.serial !== identity?.serial) {
         throw new RefusedError("drive-changed", `${drive.address} is no longer the drive that was named; stopped`);
       }
+      await beforeChange?.(drive);
       try {
         return await send();
       } catch (error) {

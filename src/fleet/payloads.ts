@@ -7,7 +7,10 @@ import { verdictShape } from "./verdict-payload.ts";
 const state = z.enum(["online", "offline"]);
 const identity = { serial: z.string(), model: z.string(), firmware: z.string() };
 
-export const agentStatus = z.looseObject({ state });
+export const agentStatus = z.looseObject({
+  state,
+  resultKey: z.optional(about("The id of the key that signs results, once remote commands are on.", z.string())),
+});
 
 export const driveStatus = z.looseObject({ state, at: time });
 

@@ -67,7 +67,7 @@ test.each([
   [{ attestation: { secure: "yes" } }, /attestation.secure: must be true or false/],
   [{ linkConcurrency: 0 }, /linkConcurrency: is under the minimum of 1/],
   [{ logLevel: "loud" }, /logLevel: must be info or warn or error/],
-  [{ operators: [] }, /operators: this release takes no/],
+  [{ operators: [{ key: "a.pub", role: "root" }] }, /operators\[0\].role: must be viewer or operator or admin/],
   [{ drives: [] }, /leave the key out to discover/],
   [{ trust: [] }, /trust: must not be empty/],
   [{ drives: ["sim:", "sim:"] }, /drives\[1\]: is listed twice/],

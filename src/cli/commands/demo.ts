@@ -87,6 +87,8 @@ async function startAll(stops: (() => Promise<void>)[]) {
   const config = agentSchema(".").parse({ agent: "demo", mqtt, trust: [SIM_TRUST], drives, intervals: INTERVALS });
   const trust = await loadTrust(config.trust);
   const policy = await enrollGoodDrive(trust);
-  stops.push((await startAgent({ config, dialer, trust, policy }, { clock, logger, openDrive })).stop);
+  stops.push(
+    (await startAgent({ operators: new Map(), config, dialer, trust, policy }, { clock, logger, openDrive })).stop,
+  );
   return { table, driveCount: drives.length, url: broker.url };
 }

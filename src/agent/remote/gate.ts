@@ -1,0 +1,233 @@
+import { OutcomeUnknownError } from "../../drive/perform.ts";
+import type { RemoteCommand } from "../../fleet/commands/command.ts";
+import { resolveCommand } from "../../fleet/commands/registry.ts";
+import { failed, type Outcome, refused } from "../../fleet/commands/results.ts";
+import type { ImagePiece } from "../../fleet/commands/schemas.ts";
+import type { Clock } from "../../wire/clock.ts";
+import { messageOf, RefusedError, SidebandError } from "../../wire/errors.ts";
+import { Turns } from "../../wire/turns.ts";
+import type { DriveHandle } from "../context.ts";
+import { checkAuthority, mayChangeFirmware, type Order, roleFor } from "./authority.ts";
+import { checkNotAhead, isoOf, lapseOf } from "./dates.ts";
+import { Job } from "./job.ts";
+import type { Rules } from "./operators.ts";
+import type { CommandRecord, Entry } from "./record.ts";
+import type { Replies } from "./replies.ts";
+import type { Trail } from "./trail.ts";
+
+export const MAX_JOBS_PER_KEY = 64;
+const MAX_IMAGES = 8;
+const MAX_NAME_LENGTH = 64;
+const STOP_GRACE_MS = 2000;
+const LONGEST_STOP_MS = 3500;
+
+export interface GateOptions {
+  agent: string;
+  clock: Clock;
+  stateDir: string;
+  record: CommandRecord;
+  trail: Trail;
+  replies: Replies;
+  rules(): Rules;
+  find(serial: string): DriveHandle[];
+}
+
+/** A command with the keys whose signatures verified. */
+export interface Signed {
+  command: RemoteCommand;
+  digest: string;
+  keys: readonly string[];
+}
+
+/** Decides each signed command once, and sees the accepted ones to their end. */
+export class Gate {
+  readonly #options: GateOptions;
+  /** By command id. */
+  readonly #jobs = new Map<string, { job: Job; order: Order; reported: Promise<void> }>();
+  readonly #queues = new Map<string, Turns>();
+
+  constructor(options: GateOptions) {
+    this.#options = options;
+  }
+
+  /** Reports what the last run left unfinished. The record comes last, so that a crash here loses no report. */
+  async recover(): Promise<void> {
+    const { record, replies, trail } = this.#options;
+    for (const entry of record.unfinished()) {
+      const { id, operation, drive, digest, keys } = entry;
+      const outcome = failed(new OutcomeUnknownError("the agent was restarted in mid-command"));
+      await replies.post(entry, outcome);
+      await trail.ended({ command: { id, operation, drive }, digest, keys }, outcome);
+      await record.put({ ...entry, outcome }).catch(() => {});
+    }
+  }
+
+  /** Nothing is awaited between the look in the record and the entry there, so two copies cannot both pass. */
+  async take(signed: Signed, retained: boolean): Promise<void> {
+    const { record, replies, trail } = this.#options;
+    const { command, digest, keys } = signed;
+    const to = { id: command.id, digest };
+    const known = record.find(digest);
+    if (known) return replies.repeat(to, known.outcome ?? { state: "accepted" });
+
+    const lasting = this.#lastingRefusal(signed);
+    if (lasting) {
+      const outcome = refused(retained ? retainedError() : lasting);
+      await record.flush(lasting.code === "expired" ? Date.parse(command.expiresAt) : 0).catch(() => {});
+      replies.repeat(to, outcome);
+      return trail.refusedUnrecorded(signed, outcome);
+    }
+
+    let order: Order;
+    try {
+      if (retained) throw retainedError();
+      order = { command, keys, ...this.#resolve(command) };
+      this.#check(order);
+    } catch (error) {
+      const outcome = refused(error instanceof SidebandError ? error : new RefusedError("internal", messageOf(error)));
+      await record.put({ ...entryOf(signed), outcome }).catch(() => {});
+      await trail.refused(signed, outcome);
+      return void replies.send(to, outcome);
+    }
+    await this.#accept(signed, order);
+  }
+
+  offer(id: string, piece: () => ImagePiece | undefined): void {
+    const running = this.#jobs.get(id);
+    const decoded = running?.order.command.image && piece();
+    if (decoded) running.job.offer(decoded);
+  }
+
+  /** Call it when the rules have changed. */
+  review(): void {
+    for (const { job } of this.#jobs.values()) job.review();
+  }
+
+  async stop(): Promise<void> {
+    const { clock, record } = this.#options;
+    const jobs = [...this.#jobs.values()];
+    for (const { job } of jobs) job.stop();
+    const cancel = clock.after(STOP_GRACE_MS, () => {
+      for (const { job } of jobs) job.abandon();
+    });
+    // A hung disk or broker must not hold up the goodbye.
+    await new Promise<void>((resolve) => {
+      const cancelWait = clock.after(LONGEST_STOP_MS, resolve);
+      const saved = record.flush(record.time.now());
+      void Promise.allSettled([saved, ...jobs.map(({ reported }) => reported)])
+        .then(cancelWait)
+        .then(resolve);
+    });
+    cancel();
+  }
+
+  /** Such a command needs no entry, since it can never pass. Old traffic thus costs no writes. */
+  #lastingRefusal({ command, keys }: Signed): RefusedError | undefined {
+    const { agent, clock, record } = this.#options;
+    if (command.agent !== agent) return new RefusedError("wrong-agent", `the command is not for agent ${agent}`);
+    const lapse = lapseOf(command, record.time.marks(), clock.now());
+    if (lapse) return lapse;
+    const issuedAt = Date.parse(command.issuedAt);
+    const since = Math.max(...keys.map((key) => record.since(key)));
+    if (issuedAt < since) {
+      return new RefusedError(
+        "signed-before-key",
+        `the agent runs nothing that this key signed before ${isoOf(since)}`,
+      );
+    }
+    if (!keys.some((key) => record.isFullFor(key))) return undefined;
+    record.bar(keys, issuedAt);
+    return new RefusedError("busy", "the key has signed too many commands that have not expired yet");
+  }
+
+  #resolve(command: RemoteCommand): Pick<Order, "operation" | "args"> {
+    const { record } = this.#options;
+    if (record.hasId(command.id)) throw new RefusedError("id-reused", "another command has had this id");
+    checkNotAhead(command, record.time.now());
+    return resolveCommand(command);
+  }
+
+  #check(order: Order): void {
+    const { latest, readsOnlyUntil } = this.#options.record.time.marks();
+    this.#checkAuthority(order);
+    if (latest < readsOnlyUntil && roleFor(order) !== "viewer") {
+      const message = `the agent's record was damaged, so it runs only reads until ${isoOf(readsOnlyUntil)}`;
+      throw new RefusedError("record-damaged", message);
+    }
+    this.#driveFor(order);
+    const others = [...this.#jobs.values()].map((running) => running.order);
+    const isBusy = (key: string) => others.filter(({ keys }) => keys.includes(key)).length >= MAX_JOBS_PER_KEY;
+    const images = others.filter(({ command }) => command.image).length;
+    if (order.keys.some(isBusy) || (order.command.image && images >= MAX_IMAGES)) {
+      throw new RefusedError("busy", "too many commands are waiting or running", { hint: "Send it again later." });
+    }
+  }
+
+  #checkAuthority(order: Order): void {
+    checkAuthority(order, this.#options.rules(), this.#options.record.time.now());
+  }
+
+  #needsTrust(order: Order): boolean {
+    return this.#options.rules().requireTrusted && mayChangeFirmware(order);
+  }
+
+  #driveFor(order: Order): DriveHandle {
+    const [handle, ...others] = this.#options.find(order.command.drive);
+    if (!handle) throw new RefusedError("no-such-drive", `no drive with the serial ${order.command.drive} is online`);
+    if (others.length > 0) throw new RefusedError("duplicate-serial", `${others.length + 1} drives claim that serial`);
+    const { verdict } = handle.verdict();
+    if (verdict === "trusted" || !this.#needsTrust(order)) return handle;
+    throw new RefusedError("not-trusted", `only a trusted drive's firmware may change, and this one is ${verdict}`);
+  }
+
+  async #accept(signed: Signed, order: Order): Promise<void> {
+    const { clock, stateDir, record, replies, trail } = this.#options;
+    const { id, drive } = signed.command;
+    const job = new Job(order, {
+      clock,
+      folder: stateDir,
+      now: () => record.time.now(),
+      checkAuthority: () => this.#checkAuthority(order),
+      drive: () => this.#driveFor(order),
+      needsTrust: () => this.#needsTrust(order),
+      tell: (update) => replies.send({ id, digest: signed.digest }, update),
+    });
+    const written = record.put(entryOf(signed)).then(() => trail.accepted(signed));
+    const outcome = written.then(
+      () => job.outcome,
+      (error) => refused(cannotRecord(error)),
+    );
+    this.#jobs.set(id, { job, order, reported: outcome.then((outcome) => this.#report(signed, outcome)) });
+    const turns = this.#queues.get(drive) ?? new Turns();
+    this.#queues.set(drive, turns);
+    await written.then(
+      () => job.start(turns),
+      () => {},
+    );
+  }
+
+  async #report(signed: Signed, outcome: Outcome): Promise<void> {
+    const { record, replies, trail } = this.#options;
+    const entry = { ...entryOf(signed), outcome };
+    await record.put(entry).catch(() => {});
+    await trail.ended(signed, outcome);
+    if (!(await replies.send(entry, outcome))) await replies.post(entry, outcome);
+    this.#jobs.delete(entry.id);
+  }
+}
+
+export function cannotRecord(cause: unknown): RefusedError {
+  return new RefusedError("cannot-record", `the agent cannot record commands: ${messageOf(cause)}`, {
+    cause,
+    hint: "Let the command expire before you restart the agent, which may not remember this refusal.",
+  });
+}
+
+function retainedError(): RefusedError {
+  return new RefusedError("retained", "a retained command never runs", { hint: "Clear the retained message." });
+}
+
+function entryOf({ command, digest, keys }: Signed): Entry {
+  const [operation, drive] = [command.operation.slice(0, MAX_NAME_LENGTH), command.drive.slice(0, MAX_NAME_LENGTH)];
+  return { digest, id: command.id, keys: [...keys], operation, drive, expiresAt: Date.parse(command.expiresAt) };
+}
