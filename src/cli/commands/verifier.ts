@@ -2,6 +2,7 @@ import type { Report } from "../../drive/operation.ts";
 import { string, toggle } from "../../drive/parameters.ts";
 import { createLogger } from "../../fleet/logger.ts";
 import { timingOf } from "../../verifier/config.ts";
+import { serveFleet } from "../../verifier/http/server.ts";
 import { loadVerifierSetup, type VerifierSetup } from "../../verifier/setup.ts";
 import { startVerifier } from "../../verifier/verifier.ts";
 import { systemClock } from "../../wire/clock.ts";
@@ -10,7 +11,7 @@ import { catchHangups, untilStopped } from "../signals.ts";
 
 export const command = defineCommand({
   name: "verifier",
-  summary: "Judge the evidence of a fleet's drives, and publish signed verdicts",
+  summary: "Judge the evidence of a fleet's drives, publish signed verdicts, and serve the fleet page",
   example: "--config /etc/sideband/verifier.yaml",
   positionals: [],
   options: {
@@ -24,13 +25,21 @@ export const command = defineCommand({
     const onHangup = catchHangups();
     const setup = await load();
     const logger = createLogger(setup.config.logLevel);
-    const onReload = ({ config }: VerifierSetup) => {
+    let { config } = setup;
+    const onReload = (next: VerifierSetup) => {
+      config = next.config;
       logger.level = config.logLevel;
     };
     const verifier = startVerifier(setup, { clock: systemClock, logger, onReload });
     try {
+      const access = { listen: config.listen, token: setup.token };
+      const server = await serveFleet(
+        { ...verifier, rulePaths: () => config },
+        { ...access, clock: systemClock, logger },
+      );
       onHangup(() => void verifier.reload(load));
       await stopped;
+      await server.close();
     } finally {
       await verifier.stop();
     }

@@ -5,7 +5,7 @@ import { type Labels, register, type Table, type Value } from "../../fleet/metri
 import { MAX_DRIVES } from "../../fleet/view.ts";
 import type { DriveRow, FleetSummary } from "./api.ts";
 import { wholeNumber } from "./query.ts";
-import type { Snapshot } from "./snapshot.ts";
+import { MAX_TEXT, type Snapshot } from "./snapshot.ts";
 import type { FleetSource } from "./source.ts";
 
 /** So many drives get series of their own, the most urgent first, unless the scrape asks for another number. */
@@ -18,9 +18,20 @@ const seconds = (time: string | null) => time && Date.parse(time) / 1000;
 const VERIFIER: Table<FleetSource> = {
   sideband_verifier_info: ["Always 1.", () => [[{ version: manifest.version }, 1]]],
   sideband_verifier_ready: ["0 while the fleet's figures may be out of date.", (source) => source.ready()],
-  sideband_verifier_messages_total: [
-    "What this instance did with messages.",
-    (source) => by("outcome", source.counters()),
+  sideband_verifier_evidence_total: [
+    "Evidence, by what came of it.",
+    ({ counters }) => by("outcome", counters.evidence),
+  ],
+  sideband_verifier_verdicts_issued_total: ["Verdicts signed.", ({ counters }) => counters.verdictsIssued],
+  sideband_verifier_forged_total: [
+    "Verdicts and acceptances that its key did not sign.",
+    ({ counters }) => counters.forged,
+  ],
+  sideband_verifier_repairs_total: ["Retained topics put right.", ({ counters }) => counters.repairs],
+  sideband_verifier_reload_failures_total: ["Reloads that were refused.", ({ counters }) => counters.reloadFailures],
+  sideband_verifier_view_overflows_total: [
+    "Messages about more drives than it can show.",
+    ({ view }) => view.dropped.overflow,
   ],
   process_resident_memory_bytes: ["Resident memory.", () => process.memoryUsage.rss()],
   process_start_time_seconds: ["When the process started.", () => performance.timeOrigin / 1000],
@@ -54,7 +65,9 @@ export async function metricsReply(
   { summary, rows }: Snapshot,
   query: URLSearchParams,
 ): Promise<Reply> {
-  const shown = rows.slice(0, wholeNumber(query, "drives", 0, MAX_DRIVES) ?? DEFAULT_DRIVES);
+  const shown = rows
+    .filter(({ agent, drive }) => agent.length + drive.length <= 4 * MAX_TEXT)
+    .slice(0, wholeNumber(query, "drives", 0, MAX_DRIVES) ?? DEFAULT_DRIVES);
   const registry = new Registry();
   register(registry, VERIFIER, [[{}, source]]);
   register(registry, FLEET, [[{}, { ...summary, omitted: rows.length - shown.length }]]);

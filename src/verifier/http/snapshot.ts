@@ -3,6 +3,8 @@ import type { FleetView, DriveRow as ViewRow } from "../../fleet/view.ts";
 import type { Clock } from "../../wire/clock.ts";
 import type { DriveRow, FirmwareGroup, FleetSummary, VerdictCounts } from "./api.ts";
 
+export const MAX_TEXT = 128;
+const MAX_WARNINGS = 16;
 const MAX_FIRMWARE_GROUPS = 100;
 /** However many readers ask, a busy fleet is gone through no more often than this. */
 const SHARED_FOR_MS = 500;
@@ -25,7 +27,17 @@ export function snapshots(view: FleetView, clock: Clock): () => Snapshot {
   };
 }
 
-export function withConcerns(row: ViewRow): DriveRow {
+const cut = (text: string) => (text.length > MAX_TEXT ? `${text.slice(0, MAX_TEXT)}…` : text);
+
+/** An agent's texts and lists are cut short, so that one drive cannot swell every reader's answer. */
+export function withConcerns(whole: ViewRow): DriveRow {
+  const row = {
+    ...whole,
+    serial: whole.serial && cut(whole.serial),
+    model: whole.model && cut(whole.model),
+    firmware: whole.firmware && cut(whole.firmware),
+    healthWarnings: whole.healthWarnings.slice(0, MAX_WARNINGS).map(cut),
+  };
   const concerns = new Set([...row.reasons, ...row.flags].map(({ code }) => code));
   if (concerns.size === 0 && !isPass(row)) concerns.add(row.verdict);
   if (row.verdict === "untrusted" && row.claim && isPass({ verdict: row.claim })) concerns.add("agent-overruled");

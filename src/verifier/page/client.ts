@@ -10,11 +10,28 @@ export class Refused extends Error {
   }
 }
 
+/** A browser that blocks storage throws at the mere mention of it. The token then lasts until a reload. */
+function tabStorage(): Storage | undefined {
+  try {
+    return sessionStorage;
+  } catch {
+    return undefined;
+  }
+}
+
+let held = tabStorage()?.getItem(TOKEN_KEY) ?? null;
+
 /** Kept for this tab alone. A cookie would also be sent to every other port of the host. */
 export const token = {
-  get: () => sessionStorage.getItem(TOKEN_KEY),
-  set: (value: string) => sessionStorage.setItem(TOKEN_KEY, value),
-  forget: () => sessionStorage.removeItem(TOKEN_KEY),
+  get: () => held,
+  set(value: string): void {
+    held = value;
+    tabStorage()?.setItem(TOKEN_KEY, value);
+  },
+  forget(): void {
+    held = null;
+    tabStorage()?.removeItem(TOKEN_KEY);
+  },
 };
 
 /** The path is relative, so that the page also works under a proxy's prefix. */

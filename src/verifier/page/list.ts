@@ -37,7 +37,7 @@ function rows(list: DriveList, now: number): Child {
   }
   const headings = [
     heading("Verdict", "attention"),
-    heading("Drive", "drive"),
+    heading("Drive, model*, firmware*", "drive"),
     heading("Agent", "agent"),
     "Attention",
     heading("Temp.*", "temperature", "number"),
@@ -67,7 +67,7 @@ function row(found: DriveRow, now: number): HTMLElement {
       "th",
       { scope: "row" },
       h("a", { class: "serial", href }, quoted(drive)),
-      h("small", {}, quoted(found.model), " · ", quoted(found.firmware), "*"),
+      h("small", {}, quoted(found.model), " · ", quoted(found.firmware)),
     ),
     h("td", { class: "agent" }, quoted(agent)),
     h("td", { class: "concerns" }, concerns.length > 0 && mark("attention", concerns.map(inWords).join(", "))),

@@ -18,8 +18,8 @@ export type Tone = keyof typeof ICONS;
 export const VERDICTS: Record<VerdictName, { label: string; meaning: string }> = {
   untrusted: { label: "Untrusted", meaning: "A check failed" },
   unknown: { label: "Unknown", meaning: "No current evidence" },
-  authentic: { label: "Authentic", meaning: "Genuine; no policy given" },
-  trusted: { label: "Trusted", meaning: "Genuine, and meets the policy" },
+  authentic: { label: "Authentic", meaning: "Genuine; no policy set" },
+  trusted: { label: "Trusted", meaning: "Genuine; meets policy" },
 };
 
 export const NONE = "–";

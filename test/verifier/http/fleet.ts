@@ -1,5 +1,6 @@
 import { createHash } from "node:crypto";
 import { FleetView } from "../../../src/fleet/view.ts";
+import { newCounters } from "../../../src/verifier/context.ts";
 
 export const digest = (text) => createHash("sha256").update(text).digest("hex");
 const iso = (time) => new Date(time).toISOString();
@@ -11,7 +12,7 @@ export class MadeUpFleet {
   paths = { trust: ["/etc/sideband/roots"], policy: "/etc/sideband/policy.yaml" };
   ready = () => this.isReady;
   rulePaths = () => this.paths;
-  counters = () => ({ judged: 3 });
+  counters = newCounters();
   evidenceOf = (agent, drive) => JSON.stringify({ agent, drive });
 
   constructor(clock) {

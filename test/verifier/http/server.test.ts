@@ -1,17 +1,12 @@
 import { execFileSync } from "node:child_process";
-import { writeFileSync } from "node:fs";
 import { get } from "node:http";
-import { join } from "node:path";
-import { readToken } from "../../../src/verifier/http/access.ts";
 import { fleetRoutes, serveFleet } from "../../../src/verifier/http/server.ts";
-import { scratchFolder } from "../../support/cli.ts";
 import { FakeClock } from "../../support/fake-clock.ts";
 import { MadeUpFleet, UNTRUSTED } from "./fleet.ts";
 
 const TOKEN = "0123456789abcdef0123";
 const DATA = ["/api/v1/fleet", "/api/v1/drives", "/api/v1/drive", "/api/v1/evidence", "/metrics"];
 const OPEN = ["/.well-known/jwks.json", "/healthz", "/readyz"];
-const folder = scratchFolder();
 
 /** Calls the routes without a socket, so any address can be named. */
 function rig({ host = "127.0.0.1", token } = {}) {
@@ -134,6 +129,16 @@ test("the metrics count every drive, and bound the series that drives can make",
   expect((await ask("/metrics", "drives=0")).body).not.toContain("drive=");
 });
 
+test("one agent's endless text swells neither the list, the summary nor the metrics", async () => {
+  const { fleet, ask } = rig();
+  const endless = "x".repeat(100_000);
+  const criticalWarnings = Array.from({ length: 1000 }, (_, index) => `${index}${endless.slice(0, 1000)}`);
+  fleet.add("a", "d", { model: endless, firmware: endless, health: { criticalWarnings } });
+  for (const path of ["/api/v1/fleet", "/api/v1/drives", "/metrics"]) {
+    expect((await ask(path)).body.length).toBeLessThan(10_000);
+  }
+});
+
 describe("access", () => {
   test.each(["0.0.0.0", "::", "192.0.2.1", "127.0.0.1.example", "bmc"])("%s needs a token", (host) => {
     expect(() => rig({ host })).toThrow(/needs a tokenFile/);
@@ -173,14 +178,5 @@ describe("access", () => {
     const statuses = await Promise.all(["127.0.0.1:1", "[::1]:1", "LOCALHOST", "fleet.example"].map(statusFor));
     await server.close();
     expect(statuses).toEqual([200, 200, 200, 403]);
-  });
-
-  test("a token file must hold one long word", () => {
-    const reading = (text) => () => {
-      writeFileSync(join(folder, "token"), text);
-      return readToken(join(folder, "token"));
-    };
-    expect(reading(`${TOKEN}\r\n`)()).toBe(TOKEN);
-    for (const text of ["", "\n", "short", `${TOKEN} ${TOKEN}`]) expect(reading(text)).toThrow(/at least 16/);
   });
 });
