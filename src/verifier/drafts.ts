@@ -1,6 +1,6 @@
 // How one verdict follows from another. Nothing here looks at another drive.
 import { isDeepStrictEqual } from "node:util";
-import { type Reason, unknownVerdict, type Verdict, type VerdictName } from "../attest/verdict.ts";
+import { isPass, type Reason, unknownVerdict, type Verdict, type VerdictName } from "../attest/verdict.ts";
 import { type Flag, STAGES, type UnsignedVerdict } from "../fleet/verdicts-schema.ts";
 import type { Names } from "../fleet/view.ts";
 import { iso } from "./context.ts";
@@ -10,6 +10,10 @@ export type Draft = UnsignedVerdict;
 type Stage = (typeof STAGES)[number];
 
 export const MAYBE_MOVED = "maybe-moved";
+export const CHANGED: Reason = {
+  code: "evidence-changed",
+  message: "the drive gave differing evidence under one nonce",
+};
 
 /** For a drive without evidence. Any evidence outranks it. */
 export function blankDraft({ agent, drive }: Names, cause: Reason, now: number): Draft {
@@ -94,6 +98,12 @@ export function showsTheSame(held: Draft, judged: Verdict, { identity }: Submiss
     held.memory.judged.verdict === judged.verdict &&
     isDeepStrictEqual([held.identity, essence(held)], [identity, essence(judged)])
   );
+}
+
+/** Whether `other` found against the drive under the same nonce, on evidence that `held` takes no account of. */
+export function contradicts(other: Draft, held: Draft): boolean {
+  const otherEvidence = other.nonceAt === held.nonceAt && other.evidence?.digest !== held.evidence?.digest;
+  return otherEvidence && other.memory.judged.verdict === "untrusted" && isPass(held.memory.judged);
 }
 
 /** Messages are left out: two instances may word one finding differently, and must not take turns. */

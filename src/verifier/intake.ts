@@ -5,14 +5,22 @@ import { nonceTimeOf } from "../fleet/verdicts.ts";
 import type { Docket } from "./board.ts";
 import type { Challenger } from "./challenger.ts";
 import type { Context, Outcome } from "./context.ts";
-import { afresh, blankDraft, type Draft, lowered, showsTheSame, withEvidence, withJudgement } from "./drafts.ts";
+import {
+  afresh,
+  blankDraft,
+  CHANGED,
+  type Draft,
+  lowered,
+  showsTheSame,
+  withEvidence,
+  withJudgement,
+} from "./drafts.ts";
 import { admit, judgeUnder, type Rules, type Submission } from "./examine.ts";
 import type { Ledger } from "./ledger.ts";
 
 /** Between two turns of the event loop, so that the broker and the page are still served. */
 const REJUDGED_AT_ONCE = 32;
 
-const CHANGED: Reason = { code: "evidence-changed", message: "the drive gave differing evidence under one nonce" };
 const LOST: Reason = { code: "evidence-lost", message: "the rules have changed, and the evidence is not stored" };
 const UNJUDGED: Reason = { code: "no-evidence", message: "the evidence could not be judged" };
 

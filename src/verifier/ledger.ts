@@ -5,7 +5,7 @@ import type { FleetView } from "../fleet/view.ts";
 import { Board, type Docket } from "./board.ts";
 import type { Challenger } from "./challenger.ts";
 import { batched, type Context, iso } from "./context.ts";
-import { blankDraft, concluded, type Draft, differs, lowered } from "./drafts.ts";
+import { blankDraft, CHANGED, concluded, contradicts, type Draft, differs, lowered } from "./drafts.ts";
 import { Insight } from "./insight.ts";
 import { Presence } from "./presence.ts";
 import { signVerdict } from "./token.ts";
@@ -66,12 +66,8 @@ export class Ledger {
     const message = decodeMessage(topic, bytes);
     const verdict =
       message?.kind === "verdict" && isGenuine(message.payload, docket, [key]) ? message.payload : undefined;
-    if (verdict) {
-      this.insight.keys.learn(verdict);
-      this.#noteAnswer(docket, verdict);
-      const isNews = (!docket.verdict || supersedes(verdict, docket.verdict)) && this.#hold(docket, verdict);
-      this.review(docket, isNews);
-    } else if (bytes.length > 0) {
+    if (verdict) this.#adopt(docket, verdict);
+    else if (bytes.length > 0) {
       counters.forged++;
       if (!docket.verdict) this.chase(docket);
     }
@@ -96,6 +92,18 @@ export class Ledger {
   review(docket: Docket, thorough: boolean): void {
     if (this.#toReview.size === 0) queueMicrotask(() => this.#reviewAll());
     this.#toReview.set(docket, thorough || (this.#toReview.get(docket) ?? false));
+  }
+
+  #adopt(docket: Docket, verdict: FleetVerdict): void {
+    const held = docket.verdict;
+    const wins = !held || supersedes(verdict, held);
+    this.insight.keys.learn(verdict);
+    this.#noteAnswer(docket, verdict);
+    this.review(docket, wins && this.#hold(docket, verdict));
+    if (!held) return;
+    // A pass can outrank it by a mere revision, where two instances judged at once.
+    const [winner, loser] = wins ? [verdict, held] : [held, verdict];
+    if (contradicts(loser, winner)) this.revise(docket, lowered(winner, "withdrawn", CHANGED), false);
   }
 
   #noteAnswer(docket: Docket, next: Draft): void {

@@ -11,6 +11,8 @@ interface Cohort {
   members: Map<string, Draft["measurements"]>;
   /** By index, the value that most members share. An index that is each drive's own has none. */
   usual: Map<number, string>;
+  /** The members that `usual` does not yet take into account. */
+  uncounted: Set<string>;
 }
 
 /** Compares authentic drives of one maker, model and firmware. A cohort is counted at intervals, not for each drive. */
@@ -35,20 +37,27 @@ export class Peers {
       this.#recount(old);
     }
     if (name === undefined) return;
-    const cohort = this.#cohorts.get(name) ?? { name, members: new Map(), usual: new Map() };
+    const cohort = this.#cohorts.get(name) ?? { name, members: new Map(), usual: new Map(), uncounted: new Set() };
     const before = cohort.members.get(place);
     this.#cohorts.set(name, cohort);
     this.#byPlace.set(place, cohort);
     cohort.members.set(place, verdict.measurements);
-    if (!before || valuesOf(before) !== valuesOf(verdict.measurements)) this.#recount(cohort);
+    if (before && valuesOf(before) === valuesOf(verdict.measurements)) return;
+    cohort.uncounted.add(place);
+    this.#recount(cohort);
   }
 
   countNow(): void {
     for (const cohort of this.#cohorts.values()) this.#count(cohort);
   }
 
+  /** None until the drive itself has been counted, since it may be what tips the majority. */
   flagsOf(draft: Draft): Flag[] {
-    const usual = this.#cohorts.get(cohortOf(draft) ?? "")?.usual ?? [];
+    const cohort = this.#cohorts.get(cohortOf(draft) ?? "");
+    const counted = cohort?.members.get(placeOf(draft));
+    if (!cohort || !counted || cohort.uncounted.has(placeOf(draft))) return [];
+    if (valuesOf(counted) !== valuesOf(draft.measurements)) return [];
+    const { usual } = cohort;
     const own = new Map(draft.measurements.map(({ index, value }) => [index, value]));
     const odd = [...usual].flatMap(([index, value]) => (own.get(index) === value ? [] : [index])).sort((a, b) => a - b);
     const message = `measurement ${odd.join(", ")} differs from that of most drives with this model and firmware`;
@@ -68,9 +77,9 @@ export class Peers {
       }
     }
     cohort.usual = usual;
-    if (usual.size !== before.size || [...usual].some(([index, value]) => before.get(index) !== value)) {
-      this.#onChange(members.keys());
-    }
+    const changed = usual.size !== before.size || [...usual].some(([index, value]) => before.get(index) !== value);
+    this.#onChange(changed ? members.keys() : cohort.uncounted);
+    cohort.uncounted = new Set();
   }
 }
 
