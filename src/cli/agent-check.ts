@@ -6,7 +6,7 @@ import { isLoopback, parseBrokerUrl } from "../fleet/broker-address.ts";
 import { printable } from "../wire/text.ts";
 
 /** What `agent --check` prints for a configuration that it accepts. */
-export function checkReport(path: string, { config, trust }: AgentSetup): Report {
+export function checkReport(path: string, { config, trust, operators }: AgentSetup): Report {
   const { agent, mqtt, stateDir, policy = null, drives = null } = config;
   const { host, tls } = parseBrokerUrl(mqtt.url);
   const warnings: string[] = [];
@@ -19,6 +19,7 @@ export function checkReport(path: string, { config, trust }: AgentSetup): Report
     `Trust anchors:  ${trust.anchors.length}`,
     `Policy:         ${policy ?? "none, so the best verdict is authentic"}`,
     `Drives:         ${drives?.length ?? "discovered"}`,
+    `Operator keys:  ${operators.size || "none, so remote commands are off"}`,
     ...warnings.map((warning) => `Warning: ${warning}`),
   ];
   return {
@@ -29,6 +30,7 @@ export function checkReport(path: string, { config, trust }: AgentSetup): Report
       trustAnchors: trust.anchors.length,
       policy,
       drives,
+      operatorKeys: operators.size,
       warnings,
     }),
     text: () => lines.map(printable).join("\n"),

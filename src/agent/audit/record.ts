@@ -17,7 +17,7 @@ export interface AuditRecord {
   digest: string;
   /** Just the id, or nothing, where a known key signed what is no command. */
   command?: Partial<RemoteCommand> | undefined;
-  decision: "accepted" | "refused" | "duplicate";
+  decision: "accepted" | "refused";
   /** An accepted command has two entries: one before it runs, and one with this. */
   outcome?: "done" | "failed" | "refused" | "outcome-unknown" | undefined;
   error?: { code: string; message: string } | undefined;

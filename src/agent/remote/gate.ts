@@ -154,6 +154,9 @@ export class Gate {
       const message = `the agent's record was damaged, so it runs only reads until ${isoOf(readsOnlyUntil)}`;
       throw new RefusedError("record-damaged", message);
     }
+    if (order.operation.name === "mi pause") {
+      throw new RefusedError("local-only", "a paused drive cannot give its serial, so no command could resume it");
+    }
     this.#driveFor(order);
     const others = [...this.#jobs.values()].map((running) => running.order);
     const isBusy = (key: string) => others.filter(({ keys }) => keys.includes(key)).length >= MAX_JOBS_PER_KEY;

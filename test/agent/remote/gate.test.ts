@@ -20,6 +20,7 @@ test("each wrong command is refused with its reason, audited once, and never rea
     ["unknown-operation", { operation: "agent" }],
     ["bad-argument", { arguments: { outputFile: "out" } }],
     ["bad-argument", { arguments: { ignoreShutdown: true } }],
+    ["local-only", { operation: "mi pause", arguments: {} }],
     ["not-confirmed", { confirmed: false, arguments: { namespaceId: "1", force: true } }],
   ];
   for (const [code, fields] of cases) {
