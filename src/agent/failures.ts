@@ -17,7 +17,9 @@ export class Failures {
     if (this.#failing.has(job) || this.#silent) return;
     this.#failing.add(job);
     const known = error instanceof SidebandError ? error : undefined;
-    const fields = { address: this.#address, job, code: known?.code, reason: messageOf(error), hint: known?.hint };
+    // The agent has none of the command line's flags.
+    const hint = known?.hint?.includes(" --") ? undefined : known?.hint;
+    const fields = { address: this.#address, job, code: known?.code, reason: messageOf(error), hint };
     this.#logger[known ? "warn" : "error"](fields, "a read failed");
   }
 

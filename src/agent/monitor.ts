@@ -173,9 +173,7 @@ export class Monitor implements Station {
     // In band there are no flags, and asking costs no bus time.
     if (!mi || misnamed || traits !== this.#traits) this.#identifications.asked++;
     this.#traits = traits;
-    if (!mi || !this.#resets.showReset(reading.flags)) return;
-    this.doubt(RESET, this.context.intervals.health);
-    await this.#resets.clear(mi, reading.flags);
+    if (mi) await this.#resets.weigh(mi, reading.flags, () => this.doubt(RESET, this.context.intervals.health));
   }
 
   async #miss(error: unknown): Promise<number> {

@@ -201,3 +201,40 @@ test("only so many departed drives keep their topics", async () => {
   expect(retained.size).toBe(2 * MAX_DEPARTED);
   expect([...retained.keys()][0]).toContain("/D1/");
 });
+
+test("flags that the drive once failed to clear do not hide its later resets", async () => {
+  const { drive, pass, story } = await watchedDrive();
+  drive.addFault(miError(MiStatus.internalError, { when: isMiCommand(MiOpcode.configurationSet), count: 1 }));
+  drive.model.changeFlags = Change.subsystemReset;
+  await pass(30);
+  expect(story.splice(0).at(-1)).toBe("A authentic");
+  drive.model.changeFlags |= Change.subsystemReset;
+  await pass(10);
+  expect(story).toEqual(["A unknown: reset", "A authentic"]);
+});
+
+test("a drive that ignores the clearing of its flags still comes online", async () => {
+  const { plug, watch, pass, story } = await rig();
+  const drive = await plug(9, "A");
+  drive.addFault(silence({ when: isMiCommand(MiOpcode.configurationSet) }));
+  drive.model.changeFlags = Change.ready;
+  watch(9);
+  await pass(60);
+  expect(story).toEqual(["A online", "A authentic"]);
+});
+
+test.each(["no-spdm", "mctp-spdm"])("the agent's own refused commands to a %s drive are no events", async (profile) => {
+  const { plug, watch, pass, events, monitors } = await rig();
+  await plug(9, "A", profile);
+  watch(9);
+  await pass(250);
+  expect(events("error-log")).toEqual([]);
+  const refused = async (drive) => (await drive.admin()).submit({ opcode: 0xfe });
+  for (let count = 0; count < 3; count++)
+    void monitors
+      .find("A")[0]
+      .run(refused)
+      .catch(() => {});
+  await pass(60);
+  expect(events("error-log")).toHaveLength(1);
+});
