@@ -48,7 +48,7 @@ export async function startAgent(setup: AgentSetup, services: AgentServices): Pr
   ];
   const uplink = await Uplink.open({ agent, stateDir, dialer: setup.dialer, clock, logger, subscriptions });
   const { connection, outbox, state, emit } = uplink;
-  const reporter = new Reporter(agent, connection, { clock, logger, emit });
+  const reporter = new Reporter(agent, connection, { clock, emit });
   uplink.onMessage((message, retained) => reporter.receive(message, retained));
   const nonces = new VerifierNonces(clock, random);
   uplink.onMessage((message) => nonces.receive(message));

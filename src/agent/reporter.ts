@@ -4,11 +4,10 @@ import { type Reason, unknownVerdict, type Verdict } from "../attest/verdict.ts"
 import type { Inventory } from "../drive/inventory.ts";
 import type { Connection } from "../fleet/connection.ts";
 import type { Emit } from "../fleet/events.ts";
-import type { Logger } from "../fleet/logger.ts";
 import type { HealthReport } from "../fleet/payloads.ts";
-import { encodeMessage, type Message, type Publication, topicOf } from "../fleet/topics.ts";
+import type { Subscription } from "../fleet/subscription.ts";
+import { encodeMessage, type Message, topicOf } from "../fleet/topics.ts";
 import type { Clock } from "../wire/clock.ts";
-import { messageOf } from "../wire/errors.ts";
 import type { Challenge } from "./verifier-nonces.ts";
 
 const NOT_FOUND: Reason = { code: "unreachable", message: "the agent has not found this drive since it started" };
@@ -17,33 +16,27 @@ export const NOT_ATTESTED: Reason = { code: "pending", message: "the drive has n
 export const MAX_DEPARTED = 4096;
 const RETAINED = ["attestation", "health", "inventory", "driveStatus"] as const;
 
-export type Outlet = Pick<Connection, "update" | "retains" | "publish" | "withdraw">;
+export type Outlet = Pick<Connection, "update" | "retains" | "withdraw">;
 
 /** Turns what the agent learns of drives into messages. `drive` is always a name in topics. */
 export class Reporter {
   readonly emit: Emit;
   readonly #agent: string;
   readonly #clock: Clock;
-  readonly #logger: Logger;
   readonly #connection: Outlet;
   /** The names of offline drives, oldest first. */
   readonly #departed = new Set<string>();
 
-  constructor(
-    agent: string,
-    connection: Outlet,
-    { clock, logger, emit }: { clock: Clock; logger: Logger; emit: Emit },
-  ) {
+  constructor(agent: string, connection: Outlet, { clock, emit }: { clock: Clock; emit: Emit }) {
     this.emit = emit;
     this.#agent = agent;
     this.#clock = clock;
-    this.#logger = logger;
     this.#connection = connection;
   }
 
-  /** The connection must subscribe to these, and pass what it gets to `receive`. */
-  static subscriptions(agent: string): string[] {
-    return [topicOf("driveStatus", { agent })];
+  /** The connection must subscribe to these, and pass what it gets to `receive`. At QoS 1 a broker would drop some. */
+  static subscriptions(agent: string): Subscription[] {
+    return [{ filter: topicOf("driveStatus", { agent }), qos: 0 }];
   }
 
   /** The broker may still hold an earlier run's verdict on a drive that was pulled or changed since. */
@@ -55,11 +48,7 @@ export class Reporter {
       this.attestation(drive, unknownVerdict(NOT_ATTESTED));
       return;
     }
-    for (const publication of this.#absence(drive, NOT_FOUND)) {
-      this.#connection
-        .publish(publication)
-        .catch((error) => this.#logger.warn({ drive, reason: messageOf(error) }, "cannot withdraw an old verdict"));
-    }
+    this.#depart(drive, NOT_FOUND);
   }
 
   present(drive: string, inventory: Inventory): void {
@@ -72,9 +61,7 @@ export class Reporter {
   }
 
   absent(drive: string, { address, serial }: Inventory, reason: Reason): void {
-    for (const publication of this.#absence(drive, reason)) this.#connection.update(publication);
-    this.#departed.add(drive);
-    this.#forgetOldest();
+    this.#depart(drive, reason);
     const details = { state: "offline", address, serial, reason: reason.code };
     const message = `${drive} is offline: ${reason.message}`;
     this.emit({ type: "presence", severity: "warning", drive, message, ...details });
@@ -118,12 +105,12 @@ export class Reporter {
   }
 
   /** The verdict goes first, so that nobody sees an offline drive that passes. */
-  #absence(drive: string, reason: Reason): Publication[] {
+  #depart(drive: string, reason: Reason): void {
     const [names, at] = [this.#names(drive), this.#now()];
-    return [
-      encodeMessage("attestation", names, { ...unknownVerdict(reason), at }),
-      encodeMessage("driveStatus", names, { state: "offline", at }),
-    ];
+    this.#connection.update(encodeMessage("attestation", names, { ...unknownVerdict(reason), at }));
+    this.#connection.update(encodeMessage("driveStatus", names, { state: "offline", at }));
+    this.#departed.add(drive);
+    this.#forgetOldest();
   }
 
   #names(drive: string) {

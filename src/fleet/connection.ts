@@ -8,6 +8,7 @@ import type { Logger } from "./logger.ts";
 import type { Outbox } from "./outbox.ts";
 import { SKIPPED_TOPIC } from "./packet-gate.ts";
 import { Session } from "./session.ts";
+import { Subscriber } from "./subscriber.ts";
 import { isShared, matchesFilter, type Subscription, withoutMqtt5 } from "./subscription.ts";
 import { decodeMessage, type Message, type Publication } from "./topics.ts";
 
@@ -56,6 +57,7 @@ export class Connection {
   readonly #warned = new Set<string>();
   #dialer: Dialer;
   #session: Session | undefined;
+  #subscriber: Subscriber | undefined;
   #connected = false;
   #closing: Promise<void> | undefined;
   #cancelRetry = () => {};
@@ -163,7 +165,7 @@ export class Connection {
   }
 
   async #resume(session: Session, protocolVersion: number): Promise<void> {
-    const { logger, outbox } = this.#options;
+    const { clock, logger, outbox } = this.#options;
     this.#connected = true;
     this.#warned.clear();
     logger.info({ broker: this.#dialer.url, protocolVersion }, "connected to the broker");
@@ -171,14 +173,13 @@ export class Connection {
     if (protocolVersion < 5 && subscriptions.some(({ filter }) => isShared(filter))) {
       this.#warn("shared subscriptions may get no messages", "the broker lacks MQTT 5");
     }
-    const subscribed = subscriptions.map((subscription) =>
-      session
-        .subscribe(subscription)
-        .catch((error) => this.#refused(`a subscription to ${subscription.filter}`, error)),
-    );
+    const onRefused = (filter: string, cause: unknown) =>
+      this.#warn(`the broker refuses a subscription to ${filter}`, cause);
+    this.#subscriber = new Subscriber(session, subscriptions, { clock, onRefused });
+    const subscribed = this.#subscriber.start();
     this.#state.attach((publication) => this.#sendState(session, publication));
     outbox?.attach((publication) => session.publish(publication));
-    await Promise.all(subscribed);
+    await subscribed;
     if (session.open && !this.#closing) this.#guard(() => this.#options.onConnect?.());
   }
 
@@ -189,16 +190,26 @@ export class Connection {
     this.#cancelRetry();
     this.#cancelResend?.();
     this.#cancelResend = undefined;
+    this.#subscriber?.stop();
     this.#state.detach();
     this.#options.outbox?.detach();
   }
 
   async #sendState(session: Session, publication: Publication): Promise<boolean> {
+    const holdsState = publication.retain && publication.payload !== "";
     try {
       await session.publish(publication);
+      if (holdsState) this.#subscriber?.stored(publication.topic);
       return true;
     } catch (error) {
-      if (!this.#refused("our messages", error) || !this.#connected) return false;
+      // Any other failure ends the session, and is reported then.
+      if (!(error instanceof RefusedError) || !this.#connected) return false;
+      this.#warn("the broker refuses our messages", error.cause);
+      if (holdsState && error.code === "message-unfit" && this.#state.isLatest(publication)) {
+        // Or the broker would show what it replaces for good, and that may be a passing verdict.
+        this.withdraw(publication.topic);
+        return false;
+      }
       this.#cancelResend ??= this.#options.clock.after(RETRY_REFUSED_MS, () => {
         this.#cancelResend = undefined;
         this.#state.retryRefused();
@@ -207,13 +218,8 @@ export class Connection {
     }
   }
 
-  /** Any other failure ends the session, and is reported then. */
-  #refused(what: string, error: unknown): boolean {
-    if (error instanceof RefusedError) this.#warn(`the broker refuses ${what}`, error.cause);
-    return error instanceof RefusedError;
-  }
-
   #receive(topic: string, payload: Uint8Array, retained: boolean): void {
+    this.#subscriber?.heard(topic);
     const raw = this.#subscriptions.find(({ filter, onRaw }) => onRaw && matchesFilter(filter, topic));
     if (topic === SKIPPED_TOPIC) this.#warn("ignored a message", "it is too large");
     else if (raw) raw.onRaw?.(topic, payload, retained);

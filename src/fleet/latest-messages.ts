@@ -15,6 +15,8 @@ export class LatestMessages {
 
   /** An empty retained message withdraws its topic, and is forgotten once the broker has it. */
   set(publication: Publication): void {
+    // It goes last, so that a new connection repeats the topics in the order of their changes.
+    this.#latest.delete(publication.topic);
     this.#latest.set(publication.topic, publication);
     this.#unsent.add(publication.topic);
     this.#refused.delete(publication.topic);
@@ -23,6 +25,10 @@ export class LatestMessages {
 
   has(topic: string): boolean {
     return this.#latest.has(topic);
+  }
+
+  isLatest(publication: Publication): boolean {
+    return this.#latest.get(publication.topic) === publication;
   }
 
   /** Sends everything again: a broker without persistence has forgotten it. */
@@ -59,7 +65,7 @@ export class LatestMessages {
       if (!publication.retain) this.#latest.delete(topic);
       const sending = link.send(publication).then((taken) => {
         link.inFlight.delete(sending);
-        if (this.#latest.get(topic) === publication) {
+        if (this.isLatest(publication)) {
           if (!taken) this.#refused.add(topic);
           else if (publication.payload === "") this.#latest.delete(topic);
         }

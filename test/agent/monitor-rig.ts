@@ -36,12 +36,11 @@ export async function rig({ state, random = () => 0, ...changes } = {}) {
   };
   const outlet = {
     update,
-    publish: async (publication) => update(publication),
     retains: (topic) => retained.has(topic),
     withdraw: (topic) => retained.delete(topic),
   };
   const logger = { info() {}, warn() {}, error: (fields) => bugs.push(fields) };
-  const reporter = new Reporter("bmc", outlet, { clock, logger, emit: (event) => events.push(event) });
+  const reporter = new Reporter("bmc", outlet, { clock, emit: (event) => events.push(event) });
   const openDrive = async (address, { quirks }) =>
     driveOn(bus.endpoint(Number(address.split(",")[1]), address), { clock }, quirks);
   state ??= await StateFolder.open(undefined, (problem) => bugs.push(problem));

@@ -12,9 +12,10 @@ let [aedes, server, connection, clock, received, logs, broker] = [];
 
 beforeEach(async () => {
   [clock, received, logs] = [new FakeClock(), [], []];
-  broker = { admits: true, acknowledges: true };
+  broker = { admits: true, acknowledges: true, subscribes: true };
   aedes = await Aedes.createBroker({
     authenticate: (_client, _name, _password, done) => done(null, broker.admits),
+    authorizeSubscribe: (_client, subscription, done) => done(null, broker.subscribes ? subscription : null),
     authorizePublish(_client, { topic, payload }, done) {
       received.push(`${topic}=${payload}`);
       if (broker.acknowledges) done();
@@ -132,4 +133,24 @@ test("retries wait from half to all of the back-off", async () => {
   await connect({ random: () => 0.5, clock: { ...clock, after } });
   await logged({ reason: expect.stringMatching(/not authorized/i) });
   expect(waits.at(-1)).toBe(187.5);
+});
+
+test("a refused subscription is made again on the same connection", async () => {
+  broker.subscribes = false;
+  const heard = [];
+  await connect({ subscriptions: [{ filter: "a", onRaw: (_topic, payload) => heard.push(String(payload)) }] });
+  await logged({ text: "the broker refuses a subscription to a" });
+  await connection.publish(message("a", "1"));
+  broker.subscribes = true;
+  await clock.advance(30_000);
+  await eventually(() => expect(heard).toEqual(["1"]));
+  expect(logs.filter(({ text }) => text === "connected to the broker")).toHaveLength(1);
+});
+
+test("after an outage, topics leave in the order of their last changes", async () => {
+  await connect();
+  connection.update(message("status", "online"));
+  connection.update(message("verdict", "unknown"));
+  connection.update(message("status", "offline"));
+  await eventually(() => expect(received).toEqual(["verdict=unknown", "status=offline"]));
 });

@@ -1,10 +1,12 @@
 import { execFileSync } from "node:child_process";
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
+import { Reporter } from "../../src/agent/reporter.ts";
 import { Connection } from "../../src/fleet/connection.ts";
 import { loadDialer } from "../../src/fleet/dialer.ts";
 import { Outbox } from "../../src/fleet/outbox.ts";
 import { StateFolder } from "../../src/fleet/state-folder.ts";
+import { encodeMessage, topicOf } from "../../src/fleet/topics.ts";
 import { systemClock } from "../../src/wire/clock.ts";
 import { eventually } from "../support/cli.ts";
 import { Mosquitto } from "./mosquitto.ts";
@@ -170,4 +172,39 @@ test("under a private CA, only a broker and a client that it vouches for connect
   await refused(issue("stranger", "other-ca"), /cannot connect/);
   await broker.waitForLog(/certificate verify failed/);
   await (await connect({}, good)).publish(message("a", 1));
+});
+
+test.each(["max_packet_size", "message_size_limit"])(
+  "state over %s does not leave the old state standing",
+  async (limit) => {
+    await broker.start([ANONYMOUS, `${limit} 1000`]);
+    const [heard, sender] = [await listen({ filter: "verdict" }), await connect()];
+    sender.update(message("verdict", "trusted", true));
+    sender.update(message("verdict", "untrusted".repeat(200), true));
+    await eventually(() => expect(heard).toEqual(["verdict=trusted", "verdict="]));
+  },
+);
+
+test("a subscription that an access list silently starves is reported, and works once the list is mended", async () => {
+  writeFileSync(file("acl"), "topic write #\n");
+  await broker.start([ANONYMOUS, `acl_file ${file("acl")}`]);
+  broker.publish("drives/old", "online", "-r");
+  const heard = await listen({ filter: "drives/+" });
+  connections[0].update(message("drives/new", "online", true));
+  await warned(/refuses a subscription to drives\/\+: our own messages do not come back/);
+  writeFileSync(file("acl"), "topic readwrite #\n");
+  broker.reload();
+  await eventually(() => expect(heard).toContain("drives/old=online retained"));
+});
+
+test("an earlier run's verdicts are all withdrawn, even more than the broker would queue", async () => {
+  await broker.start();
+  const names = Array.from({ length: 1500 }, (_, drive) => ({ agent: "bmc", drive: `D${drive}` }));
+  const [earlier, at] = [await connect(), new Date().toISOString()];
+  for (const name of names) await earlier.publish(encodeMessage("driveStatus", name, { state: "online", at }));
+  const heard = await listen({ filter: topicOf("attestation", { agent: "bmc" }), qos: 0 });
+  const onMessage = (message, retained) => reporter.receive(message, retained);
+  const connection = await dial({ subscriptions: Reporter.subscriptions("bmc"), onMessage });
+  const reporter = new Reporter("bmc", connection, { clock, emit() {} });
+  await eventually(() => expect(heard.filter((text) => text.includes('"unknown"')).length).toBe(names.length));
 });
