@@ -118,8 +118,8 @@ function rulesOf({ config, operators }: AgentSetup): Rules {
 }
 
 function settingsOf({ config, trust, policy, quirks }: AgentSetup): MonitorSettings {
-  const { intervals, thresholds, linkConcurrency } = config;
+  const { intervals, thresholds, linkConcurrency, mtu } = config;
   const { via, secure, slot } = config.attestation;
   const attestOptions = { trust, policy, via, slot, secure: secure ? {} : undefined };
-  return { intervals, thresholds, linkConcurrency, quirks, attestOptions };
+  return { intervals, thresholds, linkConcurrency, mtu, quirks, attestOptions };
 }

@@ -14,6 +14,7 @@ import {
   pathFrom,
   trustPath,
 } from "../fleet/settings.ts";
+import { BASELINE_MTU, MAX_SMBUS_MTU } from "../mctp/packet.ts";
 import { InputError } from "../wire/errors.ts";
 import { thresholdSettings } from "./health/thresholds.ts";
 import { commandSettings, operatorSettings } from "./remote/operators.ts";
@@ -59,6 +60,7 @@ export function agentSchema(folder: string) {
     attestation: z.prefault(attestation, {}),
     thresholds: thresholdSettings,
     linkConcurrency: z.optional(z.int().check(z.minimum(1), z.maximum(MAX_DRIVES))),
+    mtu: z.optional(z.int().check(z.minimum(BASELINE_MTU), z.maximum(MAX_SMBUS_MTU))),
     quirks: z.optional(pathFrom(folder)),
     listen: z.optional(listenAddress),
     logLevel,

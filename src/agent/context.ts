@@ -22,6 +22,8 @@ export interface MonitorSettings {
   attestOptions: AttestOptions;
   thresholds: Thresholds;
   linkConcurrency?: number | undefined;
+  /** The largest packet that the way from the drives carries. Without it, their MTU is left as it is. */
+  mtu?: number | undefined;
   quirks?: Quirk[] | undefined;
 }
 

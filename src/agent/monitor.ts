@@ -2,6 +2,7 @@ import { isDeepStrictEqual } from "node:util";
 import type { Reason } from "../attest/verdict.ts";
 import type { Drive } from "../drive/drive.ts";
 import { type Inventory, readInventory } from "../drive/inventory.ts";
+import { raiseMtu } from "../mi/raise-mtu.ts";
 import { Backoff } from "../wire/backoff.ts";
 import { Deadline } from "../wire/clock.ts";
 import { messageOf, RefusedError } from "../wire/errors.ts";
@@ -214,6 +215,7 @@ export class Monitor implements Station {
   async #identify(drive: Drive): Promise<void> {
     const { asked } = this.#identifications;
     if (this.#afresh) drive.forget();
+    if (this.#afresh && this.context.mtu && drive.ports.mi) await raiseMtu(drive.ports.mi, this.context.mtu);
     const inventory = await readInventory(drive);
     if (this.#stopped) return;
     if (this.occupant?.inventory.serial !== inventory.serial) {

@@ -60,9 +60,9 @@ export class Monitors {
   /** Any `attestOptions` but the very object in use counts as new, and has every drive attested again. */
   reconfigure(settings: MonitorSettings): void {
     const { context } = this.#shared;
-    const { intervals, attestOptions, thresholds, linkConcurrency, quirks } = settings;
+    const { intervals, attestOptions, thresholds, linkConcurrency, mtu, quirks } = settings;
     const before = { ...context };
-    Object.assign(context, { intervals, attestOptions, thresholds, linkConcurrency, quirks });
+    Object.assign(context, { intervals, attestOptions, thresholds, linkConcurrency, mtu, quirks });
     const soon = (ms: number) => ms * context.random();
     for (const { polling, occupant } of this.#monitors.values()) {
       if (intervals.health < before.intervals.health) polling.within(soon(intervals.health));

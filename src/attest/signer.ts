@@ -1,19 +1,16 @@
 import { digest, type HashAlgorithm } from "../spdm/algorithms.ts";
 import type { ClaimedSignature, Conversation } from "../spdm/conversation.ts";
-import { decodeChain } from "../spdm/messages/certificate.ts";
 import { KeyUsage } from "../spdm/messages/digests.ts";
 import { Version } from "../spdm/messages/header.ts";
 import type { PublicKey } from "../spdm/public-key.ts";
 import { verifySignature } from "../spdm/signature.ts";
 import { equalBytes } from "../wire/bytes.ts";
-import { MalformedError } from "../wire/errors.ts";
 import { type ChainSummary, summarizeChain, summarizeKey } from "./chain-summary.ts";
-import { MAX_CHAIN_CERTIFICATES } from "./evidence.ts";
+import { type OpenedChain, openChain, rememberChain } from "./opened-chain.ts";
 import type { TrustStore } from "./trust-store.ts";
 import type { Findings } from "./verdict.ts";
 import { type BareKey, isBareKey } from "./x509/anchor.ts";
-import { type Certificate, isSelfIssued, parseCertificate } from "./x509/certificate.ts";
-import { splitDer } from "./x509/der.ts";
+import { isSelfIssued } from "./x509/certificate.ts";
 import { leafFaults, validatePath } from "./x509/path.ts";
 import { revocationFindings } from "./x509/revocation.ts";
 import { publicKeyOf } from "./x509/signature.ts";
@@ -62,7 +59,7 @@ export function signerOf(claim: ClaimedSignature, sources: SignerSources, findin
     fail("key-usage", `the key of slot ${slot} is not meant for signing measurements`);
   }
 
-  const chain = openChain(bytes, hash);
+  const chain = openChain(bytes, hash, chainDigest);
   if (given && given !== bytes && openChain(given, hash).leaf.keyDigest !== chain.leaf.keyDigest) {
     fail("several-keys", `the chain given beside the conversation is not for the key of slot ${slot}`);
   }
@@ -99,31 +96,14 @@ function provisionedSigner(
   return { key: publicKeyOf(stored), summary: summarizeKey(slot, stored) };
 }
 
-interface OpenedChain {
-  rootHash: Uint8Array;
-  /** Leaf first. */
-  certificates: Certificate[];
-  leaf: Certificate;
-  top: Certificate;
-}
-
-function openChain(bytes: Uint8Array, hash: HashAlgorithm): OpenedChain {
-  const container = decodeChain(bytes, hash);
-  const certificates = splitDer(container.certificates, "the certificate chain", MAX_CHAIN_CERTIFICATES)
-    .map(({ whole }) => parseCertificate(whole))
-    .reverse();
-  const [leaf, top] = [certificates[0], certificates.at(-1)];
-  if (!leaf || !top) throw new MalformedError("the certificate chain is empty");
-  return { rootHash: container.rootHash, certificates, leaf, top };
-}
-
 function checkChain(
   slot: number,
-  { rootHash, certificates, leaf, top }: OpenedChain,
+  chain: OpenedChain,
   hash: HashAlgorithm,
   { trust, at }: SignerSources,
   findings: Findings,
 ): Signer {
+  const { rootHash, topIsRoot, certificates, leaf, top } = chain;
   const result = validatePath(certificates, trust.anchors, at, trust.revocations);
   const { anchor } = result;
   // Where the store holds the leaf's own key, the certificates add nothing, but a CRL can still take away.
@@ -133,12 +113,17 @@ function checkChain(
   const { reasons, warnings } = pinned ? revocationFindings(certificates, trust.revocations, at) : result;
   findings.reasons.push(...reasons, ...leafFaults(leaf));
   findings.warnings.push(...warnings);
+  if (reasons.length === 0) rememberChain(chain);
 
-  const isRoot = ({ der }: Certificate) => equalBytes(digest(hash, der), rootHash);
-  if (!isRoot(top)) {
+  if (!topIsRoot) {
     if (isSelfIssued(top)) {
       findings.reasons.push({ code: "root-hash", message: "the chain's root hash is not that of its root" });
-    } else if (anchor && !isBareKey(anchor) && isSelfIssued(anchor) && !isRoot(anchor)) {
+    } else if (
+      anchor &&
+      !isBareKey(anchor) &&
+      isSelfIssued(anchor) &&
+      !equalBytes(digest(hash, anchor.der), rootHash)
+    ) {
       // The anchor's key signed the chain, so the hash can only be that of another issue of the same root.
       const message = "the chain omits its root, and its root hash is not that of the stored issue of the anchor";
       findings.warnings.push({ code: "root-hash", message });

@@ -9,6 +9,6 @@ export const FIRST_SIM_EID = 9;
 export async function openSimEndpoint(profile: string, clock: Clock): Promise<MctpEndpoint> {
   const drive = await createSimDrive({ profile, eid: FIRST_SIM_EID, clock });
   const bus = new SimBus({ clock });
-  bus.attach(drive.eid, drive.handle);
+  bus.attach(drive.eid, drive.handle, drive.mtu);
   return bus.endpoint(drive.eid, `sim:${profile}`);
 }

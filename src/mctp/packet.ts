@@ -3,6 +3,8 @@ import { bits, flag, layout, u8 } from "../wire/fields.ts";
 
 /** The payload that every endpoint accepts in one packet. Linux's route MTU also counts the header: 68. */
 export const BASELINE_MTU = 64;
+/** SMBus counts up to 255 bytes, with the source address and the MCTP header. A serial frame holds as much. */
+export const MAX_SMBUS_MTU = 250;
 export const HEADER_VERSION = 1;
 export const SEQUENCE_NUMBERS = 4;
 

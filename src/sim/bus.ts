@@ -1,12 +1,13 @@
 import type { MctpEndpoint, MctpHandler } from "../mctp/endpoint.ts";
 import { encodeFrame, FrameDecoder } from "../mctp/framing.ts";
 import { Link, type Send } from "../mctp/link.ts";
-import { type Packet, type RoutedMessage, toPackets } from "../mctp/packet.ts";
+import { BASELINE_MTU, type Packet, type RoutedMessage, toPackets } from "../mctp/packet.ts";
 import { Reassembler } from "../mctp/reassembly.ts";
 import type { Clock } from "../wire/clock.ts";
 import { MalformedError } from "../wire/errors.ts";
 import type { BusFault, Transit } from "./bus-faults.ts";
 import { type BusServer, serveBus } from "./bus-server.ts";
+import { BusTiming } from "./bus-timing.ts";
 
 /** What a packet costs on SMBus: address, command, count, source address, the MCTP header, and PEC. */
 const PACKET_OVERHEAD_BYTES = 9;
@@ -14,13 +15,16 @@ const PACKET_OVERHEAD_BYTES = 9;
 /** Simulated devices on one link. Every message crosses it as packets in serial frames, in process or on TCP. */
 export class SimBus {
   readonly #clock: Clock;
-  readonly #devices = new Map<number, MctpHandler>();
+  readonly #devices = new Map<number, { handler: MctpHandler; mtu(): number }>();
+  readonly #timing: BusTiming | undefined;
   readonly #faults = new Set<BusFault>();
   readonly #link: Link;
   #busBytes = 0;
 
-  constructor({ clock }: { clock: Clock }) {
+  /** With `kHz`, packets take the time that they would on one SMBus segment. Without it they take none. */
+  constructor({ clock, kHz }: { clock: Clock; kHz?: number | undefined }) {
     this.#clock = clock;
+    this.#timing = kHz === undefined ? undefined : new BusTiming(clock, kHz);
     this.#link = new Link(async (events) => this.#plugIn(events.data), clock);
   }
 
@@ -29,9 +33,9 @@ export class SimBus {
     return this.#busBytes;
   }
 
-  /** Takes the place of any device that has the EID. */
-  attach(eid: number, handler: MctpHandler): void {
-    this.#devices.set(eid, handler);
+  /** Takes the place of any device that has the EID. `mtu` gives the size of the packets that it sends. */
+  attach(eid: number, handler: MctpHandler, mtu = () => BASELINE_MTU): void {
+    this.#devices.set(eid, { handler, mtu });
   }
 
   /** Replies that the device has not sent yet are lost with it. */
@@ -69,10 +73,10 @@ export class SimBus {
   }
 
   #answer({ source, destination, tag, message }: RoutedMessage, toHost: Send): void {
-    const handler = this.#devices.get(destination);
+    const { handler, mtu } = this.#devices.get(destination) ?? {};
     const sender = (tagOwner: boolean) => (sent: Uint8Array) => {
-      if (this.#devices.get(destination) !== handler) return;
-      const packets = toPackets({ source: destination, destination: source, tagOwner, tag, message: sent });
+      if (this.#devices.get(destination)?.handler !== handler) return;
+      const packets = toPackets({ source: destination, destination: source, tagOwner, tag, message: sent }, mtu?.());
       for (const packet of packets) this.#carry("response", packet, toHost);
     };
     try {
@@ -84,7 +88,13 @@ export class SimBus {
   }
 
   #carry(direction: Transit["direction"], packet: Packet, deliver: Send): void {
-    this.#busBytes += packet.payload.length + PACKET_OVERHEAD_BYTES;
+    const bytes = packet.payload.length + PACKET_OVERHEAD_BYTES;
+    this.#busBytes += bytes;
+    if (this.#timing) this.#timing.carry(bytes, () => this.#arrive(direction, packet, deliver));
+    else this.#arrive(direction, packet, deliver);
+  }
+
+  #arrive(direction: Transit["direction"], packet: Packet, deliver: Send): void {
     const eid = direction === "request" ? packet.destination : packet.source;
     let transits: Transit[] = [{ direction, eid, packet, frame: encodeFrame(packet), delayMs: 0 }];
     for (const fault of this.#faults) transits = transits.flatMap((transit) => fault(transit));

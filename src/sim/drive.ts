@@ -1,4 +1,5 @@
 import { type Listener, type MctpHandler, MessageType } from "../mctp/endpoint.ts";
+import { BASELINE_MTU } from "../mctp/packet.ts";
 import type { Clock } from "../wire/clock.ts";
 import type { Fault } from "./faults.ts";
 import { answerControl } from "./mctp-control.ts";
@@ -12,6 +13,7 @@ import type { DriveModel } from "./nvme/model.ts";
 import type { SimSpdm } from "./spdm/index.ts";
 
 export const MAX_EXECUTED = 1024;
+const SMBUS_PORT = 1;
 
 export interface SimDriveParts {
   eid: number;
@@ -50,6 +52,9 @@ export class SimDrive implements ManagedDevice {
     );
     faulty(request, reply);
   };
+
+  /** That of the port with the management endpoint. */
+  readonly mtu = (): number => this.endpoint.mtu[SMBUS_PORT] ?? BASELINE_MTU;
 
   /** The first fault added is nearest the wire. Returns what removes it. */
   addFault(fault: Fault): () => void {

@@ -57,7 +57,7 @@ export async function rig({ state, random = () => 0, ...changes } = {}) {
     async plug(eid, serial, profile = "healthy") {
       const drive = await createSimDrive({ profile, eid, clock, vendor, serial });
       if (profile !== "no-spdm") await drive.spdm();
-      bus.attach(eid, drive.handle);
+      bus.attach(eid, drive.handle, drive.mtu);
       return drive;
     },
     async pass(seconds) {

@@ -13,7 +13,7 @@ export async function simulated({ profile = "healthy", clock = new FakeClock(), 
   const sim = await createSimDrive({ profile, eid: 9, clock, ...options });
   await sim.spdm();
   const bus = new SimBus({ clock });
-  bus.attach(sim.eid, sim.handle);
+  bus.attach(sim.eid, sim.handle, sim.mtu);
   const drive = driveOn(bus.endpoint(sim.eid), { clock, timeoutMs, retries });
   const trust = trustStoreOf([(options.vendor ?? (await defaultSimVendor())).rootDer]);
   return { clock, sim, bus, drive, trust };

@@ -9,7 +9,8 @@ import { oidOf, sequenceMembers, Tag } from "./der.ts";
 
 /** An ML-DSA-87 certificate has about 8 kB. */
 const MAX_CERTIFICATE_BYTES = 32 * 1024;
-const CACHED_CERTIFICATES = 4096;
+/** For the CAs that many chains share. A chain that reached an anchor keeps its own. */
+const CACHED_CERTIFICATES = 256;
 const MAX_TBS_FIELDS = 10;
 const MAX_NAME_CHARACTERS = 256;
 

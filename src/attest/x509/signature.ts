@@ -3,7 +3,7 @@ import { RsaSaPssParams } from "@peculiar/asn1-rsa";
 import { AsnConvert } from "@peculiar/asn1-schema";
 import { importPublicKey, ML_DSA, MlDsaPublicKey, type PublicKey } from "../../spdm/public-key.ts";
 import { NO_BYTES } from "../../wire/bytes.ts";
-import { BoundedCache } from "./cache.ts";
+import { BoundedCache, oncePer } from "./cache.ts";
 import type { Certificate, Signed } from "./certificate.ts";
 
 const CACHED_SIGNATURES = 16384;
@@ -57,16 +57,11 @@ function pss({ bytes, parameters = NO_BYTES, signature }: Signed, key: PublicKey
   return verify(hash, bytes, { key, padding: constants.RSA_PKCS1_PSS_PADDING, saltLength }, signature);
 }
 
-const keys = new WeakMap<KeyHolder, PublicKey | undefined>();
-
 /** Undefined for a key that is weak, damaged or of an unknown kind. */
-export function publicKeyOf(holder: KeyHolder): PublicKey | undefined {
-  if (!keys.has(holder)) {
-    const key = importPublicKey(holder.spki);
-    keys.set(holder, key && isStrong(key) ? key : undefined);
-  }
-  return keys.get(holder);
-}
+export const publicKeyOf = oncePer(({ spki }: KeyHolder): PublicKey | undefined => {
+  const key = importPublicKey(spki);
+  return key && isStrong(key) ? key : undefined;
+});
 
 function isStrong({ asymmetricKeyType: type, asymmetricKeyDetails: details }: PublicKey): boolean {
   const { namedCurve = "", modulusLength = 0, publicExponent = 0n } = details ?? {};
@@ -82,13 +77,16 @@ export function isAcceptedAlgorithm({ algorithm }: Signed): boolean {
 }
 
 const checked = new BoundedCache<boolean>(CACHED_SIGNATURES);
+/** The digest of the key that made a signature. It lasts as long as a chain or a trust store holds what was signed. */
+const signers = new WeakMap<Signed, string>();
 
 /** Only the arithmetic is remembered: dates and limits are for the caller to check each time. */
 export function isSignedBy(
   { fingerprint, signed }: Pick<Certificate, "fingerprint" | "signed">,
   issuer: KeyHolder,
 ): boolean {
-  return checked.get(fingerprint + issuer.keyDigest, () => {
+  if (signers.get(signed) === issuer.keyDigest) return true;
+  const holds = checked.get(fingerprint + issuer.keyDigest, () => {
     const key = publicKeyOf(issuer);
     try {
       return key !== undefined && VERIFIERS[signed.algorithm]?.(signed, key) === true;
@@ -96,4 +94,6 @@ export function isSignedBy(
       return false;
     }
   });
+  if (holds) signers.set(signed, issuer.keyDigest);
+  return holds;
 }

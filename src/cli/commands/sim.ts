@@ -35,16 +35,17 @@ export const command = defineCommand({
         "ADDRESS",
       ),
     ),
+    busKhz: optional(integer({ help: "make packets as slow as on one shared SMBus, such as 100 or 400" }, 1000, 10)),
     trustOut: optional(string({ help: "write the simulated vendor's root certificate here" }, "FILE")),
   },
   async run({
-    options: { listen, profile: profiles, drives: count = profiles.length, trustOut, spdmResponder },
+    options: { listen, profile: profiles, drives: count = profiles.length, trustOut, spdmResponder, busKhz },
     print,
   }) {
     const { host, port } = parseListenAddress(listen);
     const vendor = await defaultSimVendor();
     const outside = spdmResponder === undefined ? undefined : await openOutsideResponder(spdmResponder, clock);
-    const bus = new SimBus({ clock });
+    const bus = new SimBus({ clock, kHz: busKhz });
     const drives = await Promise.all(
       Array.from({ length: count }, async (_, index) => {
         const profile = profiles[index % profiles.length] ?? "healthy";
@@ -55,7 +56,7 @@ export const command = defineCommand({
           drive.model.spdmOver = { storage: true, mctp: false };
         }
         await drive.spdm();
-        bus.attach(drive.eid, drive.handle);
+        bus.attach(drive.eid, drive.handle, drive.mtu);
         return { eid: drive.eid, serial: drive.model.identity.serial, profile };
       }),
     );

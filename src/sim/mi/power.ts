@@ -1,3 +1,4 @@
+import { BASELINE_MTU } from "../../mctp/packet.ts";
 import type { AdminRequest } from "../../mi/admin-message.ts";
 import { Change } from "../../mi/health-changes.ts";
 import { ShutdownType } from "../../mi/shutdown.ts";
@@ -13,6 +14,7 @@ export const reset = takingNoData(async ({ dword0 }, device) => {
   if (dword0 >>> 24 !== 0) return { status: MiStatus.invalidParameter };
   device.endpoint.shutDown = false;
   device.endpoint.wasReset = true;
+  device.endpoint.mtu.fill(BASELINE_MTU);
   flagChanges(device, Change.subsystemReset | Change.status);
   await onReset(device);
   (await device.spdm()).reset();
