@@ -69,7 +69,7 @@ beforeAll(async () => {
   runAgent("sim-rack1", addresses.slice(0, 3));
   runAgent("sim-rack2", addresses.slice(3));
   browser = await launchChromium();
-  page = await browser.newPage({ viewport: { width: 1280, height: 760 } });
+  page = await browser.newPage({ viewport: { width: 1280, height: 780 } });
   await page.goto(url);
   await shows(".tiles", /Need attention\s+4\s.*Untrusted\s+2\s.*Unknown\s+1\s.*Trusted\s+5\s/s);
 }, 120_000);
@@ -97,7 +97,6 @@ test.each([
   const [download] = await Promise.all([page.waitForEvent("download"), page.click("#download")]);
   await download.saveAs(join(folder, download.suggestedFilename()));
   await shows("#evidence", "Check the saved file");
-  await screenshot(page, serial);
   const script = `sideband() { "${process.execPath}" "${SIDEBAND}" "$@" -o json; }; ${await page.innerText("#command")}`;
   const result = await start("sh", ["-c", script], { cwd: folder }).exited;
   expect([result.status, JSON.parse(result.stdout).verdict]).toEqual([status, verdict]);
@@ -112,6 +111,9 @@ test("a drive's page shows what differs, its chain, and its temperature as it ri
   await shows("#health", /from 41 to 78 °C/);
   await shows("#events", /temperature/i);
   await screenshot(page, "drive");
+  await page.goto(`${url}/?agent=sim-rack2&drive=SIM0014`);
+  await shows("#verdict", /Its reason.*SPDM/s);
+  await shows("#evidence", "holds no evidence");
 });
 
 test("a model that is markup is text on the page, and promtool accepts it as a label", async () => {

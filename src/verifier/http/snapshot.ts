@@ -9,6 +9,13 @@ const MAX_FIRMWARE_GROUPS = 100;
 /** However many readers ask, a busy fleet is gone through no more often than this. */
 const SHARED_FOR_MS = 500;
 
+/** A reading over its limit, under the name of the drive's own warning where there is one. */
+const READINGS = new Map([
+  ["temperatureC", "temperature"],
+  ["availableSpare", "spare-low"],
+  ["percentageUsed", "wear-high"],
+]);
+
 export interface Snapshot {
   summary: Omit<FleetSummary, "ready">;
   /** The most urgent first, and then by name. */
@@ -36,7 +43,9 @@ export function withConcerns(whole: ViewRow): DriveRow {
     serial: whole.serial && cut(whole.serial),
     model: whole.model && cut(whole.model),
     firmware: whole.firmware && cut(whole.firmware),
-    healthWarnings: whole.healthWarnings.slice(0, MAX_WARNINGS).map(cut),
+    healthWarnings: [
+      ...new Set(whole.healthWarnings.slice(0, MAX_WARNINGS).map((name) => READINGS.get(name) ?? cut(name))),
+    ],
   };
   const concerns = new Set([...row.reasons, ...row.flags].map(({ code }) => code));
   if (concerns.size === 0 && !isPass(row)) concerns.add(row.verdict);

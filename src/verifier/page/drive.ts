@@ -53,12 +53,13 @@ function verdictCard({ drive, signed, claim }: DriveDetail, now: number): HTMLEl
       ...(signed?.warnings ?? []).map((warning) => explained("attention", warning)),
     ]),
     facts({
-      Attested: drive.attestedAt ? when(drive.attestedAt, now) : "never",
+      Attested: drive.attestedAt ? ["under a nonce made ", when(drive.attestedAt, now)] : "never",
       [drive.expiresAt && Date.parse(drive.expiresAt) > now ? "Ends" : "Ended"]:
         drive.expiresAt && when(drive.expiresAt, now),
       SPDM: signed?.spdmVersion,
       Algorithms: signed?.algorithms && `${signed.algorithms.signature}, ${signed.algorithms.hash}`,
       "The agent says": claim && [claim.verdict, differs && ", which does not count", " ", agentsWord()],
+      "Its reason": (differs || drive.verdict === "unknown") && claim?.reasons[0] && quoted(claim.reasons[0].message),
     }),
   );
 }
@@ -67,7 +68,7 @@ function findingsCard({ drive: { flags } }: DriveDetail): Child {
   const items = flags.map((flag) => [
     explained(flag.finding ? "untrusted" : "attention", flag),
     flag.finding &&
-      h("small", {}, "Blocks a pass until accepted with ", code("sideband accept"), ": ", code(flag.finding)),
+      h("small", {}, "Blocks a pass until an operator runs ", code("sideband accept"), " for this serial."),
   ]);
   return flags.length > 0 && card("findings", "Fleet findings", null, entries(items));
 }

@@ -3,6 +3,7 @@ import { type Child, h, svg } from "./dom.ts";
 import { span } from "./parts.ts";
 
 const STEP = 10;
+const HOUR_MS = 3_600_000;
 
 /** The marks stretch with the card and the labels do not, so they stay legible on any screen. */
 export function plot(title: string, unit: string, history: Sample[], read: (sample: Sample) => number | null): Child {
@@ -25,7 +26,10 @@ export function plot(title: string, unit: string, history: Sample[], read: (samp
   const latest = points.at(-1);
   const range = least === most ? `steady at ${most}${unit}` : `from ${least} to ${most}${unit}`;
   const clock = (time: number) =>
-    new Date(time).toLocaleString(undefined, { month: "short", day: "numeric", hour: "2-digit", minute: "2-digit" });
+    new Date(time).toLocaleString(
+      undefined,
+      end - start < HOUR_MS ? { timeStyle: "medium" } : { dateStyle: "short", timeStyle: "short" },
+    );
   return h(
     "figure",
     {},

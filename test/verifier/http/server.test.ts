@@ -27,7 +27,10 @@ function mixed() {
   const { fleet } = made;
   fleet.add("a", "good", { health: { temperatureC: null } });
   fleet.add("a", "silent", { verdict: "unknown" });
-  fleet.add("b", "hot", { firmware: "2.0", health: { temperatureC: 80, criticalWarnings: ["temperature"] } });
+  fleet.add("b", "hot", {
+    firmware: "2.0",
+    health: { temperatureC: 80, criticalWarnings: ["temperature"], overThreshold: ["temperatureC", "percentageUsed"] },
+  });
   fleet.add("b", "odd", { flags: [{ code: "differs-from-peers", message: "" }] });
   fleet.add("b", "tampered", UNTRUSTED);
   fleet.feed("attestation", { agent: "b", drive: "tampered" }, { verdict: "trusted", reasons: [] });
@@ -42,7 +45,7 @@ describe("the JSON routes", () => {
     expect(drives.map(({ drive, concerns }) => [drive, ...concerns])).toEqual([
       ["tampered", "measurement-mismatch", "agent-overruled"],
       ["odd", "differs-from-peers"],
-      ["hot", "temperature"],
+      ["hot", "temperature", "wear-high"],
       ["silent", "unknown"],
       ["orphan", "agent-offline"],
       ["good"],
