@@ -1,28 +1,21 @@
-import { DriveTable } from "../../src/cli/demo/table.ts";
-import { sideband } from "../support/cli.ts";
+import { readdirSync } from "node:fs";
+import { scratchFolder, startSideband } from "../support/cli.ts";
 
-test("the demo reads, attests and publishes each kind of drive", async () => {
-  const { status, stdout } = await sideband("demo", "--once", "-o", "json");
+const folder = scratchFolder();
+
+test("the demo has a verifier judge each kind of drive, and leaves no file behind", async () => {
+  const env = { ...process.env, TMPDIR: folder };
+  const { status, stdout } = await startSideband(["demo", "--once", "-o", "json"], { env }).exited;
   expect(status).toBe(0);
-  const { drives } = JSON.parse(stdout);
-  expect(drives.map(({ drive, attestation }) => [drive, attestation.verdict])).toEqual([
-    ["SIM-HEALTHY", "trusted"],
-    ["SIM-WORN", "trusted"],
-    ["SIM-COUNTERFEIT", "untrusted"],
-    ["SIM-TAMPERED", "untrusted"],
-    ["SIM-NO-SPDM", "unknown"],
+  const judged = (drive, verdict, more) => ({ drive, verdict, source: "verifier", ...more });
+  expect(JSON.parse(stdout).drives).toMatchObject([
+    judged("SIM-TAMPERED", "untrusted", { reasons: [{ code: "measurement-mismatch" }] }),
+    judged("SIM-COUNTERFEIT", "untrusted"),
+    { drive: "SIM-NO-SPDM", verdict: "unknown" },
+    judged("SIM-WORN", "trusted", { health: "warning", temperatureC: 78, percentageUsed: 97 }),
+    judged("SIM-HEALTHY", "trusted", { health: "ok" }),
+    judged("SIM-HEALTHY-2", "trusted"),
+    judged("SIM-HEALTHY-3", "trusted"),
   ]);
-
-  const table = new DriveTable();
-  for (const { agent, drive, status: driveStatus, ...topics } of drives) {
-    for (const [kind, payload] of Object.entries({ driveStatus, ...topics })) {
-      table.add({ kind, names: { agent, drive }, payload });
-    }
-  }
-  const [, healthy, worn, , tampered] = table.report().text().split("\n");
-  const measured = (line) => / ([0-9a-f]{8}) /.exec(line)[1];
-  expect(worn).toMatch(/78 C +97% +trusted +spare-low, temperature/);
-  expect(tampered).toMatch(/untrusted +measurement-mismatch/);
-  expect(measured(worn)).toBe(measured(healthy));
-  expect(measured(tampered)).not.toBe(measured(healthy));
+  expect(readdirSync(folder)).toEqual([]);
 });

@@ -1,62 +1,54 @@
-import { startAgent } from "../../agent/agent.ts";
-import { agentSchema } from "../../agent/config.ts";
-import { openDrive } from "../../drive/open.ts";
 import { toggle } from "../../drive/parameters.ts";
-import { loadTrust, SIM_TRUST } from "../../drive/trust.ts";
-import { Connection } from "../../fleet/connection.ts";
 import { loadDialer } from "../../fleet/dialer.ts";
-import type { Logger } from "../../fleet/logger.ts";
-import { topicOf } from "../../fleet/topics.ts";
 import { systemClock as clock, Deadline, sleep } from "../../wire/clock.ts";
 import { TransportError } from "../../wire/errors.ts";
 import { defineCommand } from "../command.ts";
-import { startBackplane } from "../demo/backplane.ts";
-import { startBroker } from "../demo/broker.ts";
-import { enrollGoodDrive } from "../demo/policy.ts";
-import { DriveTable } from "../demo/table.ts";
+import { RACK, type Site, startSite } from "../demo/site.ts";
 import { note } from "../output.ts";
 import { untilStopped } from "../signals.ts";
+import { openFleet } from "./fleet-link.ts";
+import { type FleetRow, fingerprintOf, fleetReport, fleetRows } from "./fleet-report.ts";
 
-const INTERVALS = { health: "2s", smart: "10s", attest: "30s" };
-const FIRST_TABLE_MS = 30_000;
+const FIRST_TABLE_MS = 60_000;
 const REDRAW_MS = 100;
-
-/** The table tells of the drives, so only the product's own failures are logged. */
-const logger: Logger = {
-  info() {},
-  warn() {},
-  error: (fields, message) => note(`${message}: ${JSON.stringify(fields)}`),
-};
+const DRIVES = Object.values(RACK).flatMap(Object.keys).length;
 
 export const command = defineCommand({
   name: "demo",
-  summary: "Run a broker, simulated drives and the agent, and show what arrives over MQTT",
+  summary: "Run a broker, simulated drives, agents, a verifier and its page, and show what arrives over MQTT",
   example: "--once",
   positionals: [],
   options: { once: toggle({ help: "exit after the first full table" }) },
   async run({ options, print }) {
     let stopped = false;
-    void untilStopped().then(() => {
+    const stop = () => {
       stopped = true;
-    });
+    };
+    void untilStopped().then(stop);
+    process.once("SIGHUP", stop);
     const stops: (() => Promise<void>)[] = [];
     try {
-      const { table, driveCount, url } = await startAll(stops);
-      note(`${driveCount} simulated drives on one MCTP link, an agent, and a broker at ${url}`);
-      note("The policy approves the firmware of one known-good drive: compare MEASURED.\n\n");
+      const site = await startSite(stops);
+      const { view, close } = await openFleet({ dialer: await loadDialer({ url: site.broker }) });
+      stops.push(close);
+      note(`${DRIVES} simulated drives, ${Object.keys(RACK).length} agents, a verifier and a broker.`);
+      note("The policy approves the firmware of one known-good drive.\n\n");
       const deadline = new Deadline(clock, FIRST_TABLE_MS);
       for (let shown = ""; !stopped; await sleep(clock, REDRAW_MS)) {
-        if (table.rows.length < driveCount) {
+        const rows = fleetRows(view.rows(), clock.now());
+        const settled = rows.filter(isSettled).length;
+        if (shown === "" && settled < DRIVES) {
           if (deadline.remainingMs > 0) continue;
-          throw new TransportError("timeout", `only ${table.rows.length} of ${driveCount} drives reported in time`);
+          throw new TransportError("timeout", `only ${settled} of ${DRIVES} drives were judged in time`);
         }
-        const report = table.report();
-        if (options.once) return report;
-        if (report.text() === shown) continue;
-        shown = report.text();
-        await print(report);
-        note(`\nFor the raw messages: mosquitto_sub -v -L '${url}/sideband/#'\nPress Ctrl-C to stop.`);
+        if (fingerprintOf(rows) === shown) continue;
+        shown = fingerprintOf(rows);
+        const { json, text } = fleetReport(rows);
+        await print({ json, text: () => `${text()}\n\n${invitation(site)}\n` });
+        if (options.once) break;
+        note("Press Ctrl-C to stop.\n\n");
       }
+      if (options.once) note("\nThese have now stopped. Without --once they stay up.");
       return undefined;
     } finally {
       for (const stop of stops.reverse()) await stop();
@@ -64,31 +56,25 @@ export const command = defineCommand({
   },
 });
 
-/** Adds to `stops` what ends each part that it has started. */
-async function startAll(stops: (() => Promise<void>)[]) {
-  const broker = await startBroker();
-  stops.push(broker.close);
-  const backplane = await startBackplane(clock);
-  stops.push(backplane.close);
+function isSettled({ agent, drive, source, verdict, reasons, health }: FleetRow): boolean {
+  if (health === "unknown") return false;
+  if (RACK[agent]?.[drive] === "no-spdm") return source !== "none" && reasons[0]?.code !== "pending";
+  return source === "verifier" && verdict !== "unknown";
+}
 
-  const mqtt = { url: broker.url };
-  const dialer = await loadDialer(mqtt);
-  const table = new DriveTable();
-  const subscriber = new Connection(dialer, {
-    clock,
-    logger,
-    clientId: "sideband-demo-table",
-    subscriptions: (["driveStatus", "inventory", "health", "attestation"] as const).map((kind) => topicOf(kind)),
-    onMessage: (message) => table.add(message),
-  });
-  stops.push(() => subscriber.close());
+function invitation({ page, broker, folder }: Site): string {
+  const call = (...words: string[]) => ["node", process.argv[1] ?? "", ...words].map(quoted).join(" ");
+  const keys = ["--key", folder.path("operator.key"), "--agent-key", folder.path("bmc1/agent.key.pub")];
+  return [
+    `The fleet's page: ${page}`,
+    "In another terminal, send a signed command to a drive:",
+    `  ${call("send", "--broker", broker, ...keys, "--agent", "bmc1", "--drive", "SIM-WORN", "smart-log")}`,
+    "Or list the fleet, believing only the verifier's signature:",
+    `  ${call("fleet", "--broker", broker, "--verifier-key", folder.path("verifier.key.pub"))}`,
+  ].join("\n");
+}
 
-  const drives = backplane.addresses;
-  const config = agentSchema(".").parse({ agent: "demo", mqtt, trust: [SIM_TRUST], drives, intervals: INTERVALS });
-  const trust = await loadTrust(config.trust);
-  const policy = await enrollGoodDrive(trust);
-  stops.push(
-    (await startAgent({ operators: new Map(), config, dialer, trust, policy }, { clock, logger, openDrive })).stop,
-  );
-  return { table, driveCount: drives.length, url: broker.url };
+/** For a POSIX shell. */
+function quoted(word: string): string {
+  return /^[\w./:-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
 }
