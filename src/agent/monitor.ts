@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from "node:util";
 import type { Reason } from "../attest/verdict.ts";
 import type { Drive } from "../drive/drive.ts";
-import { type Inventory, readInventory } from "../drive/inventory.ts";
+import { readInventory } from "../drive/inventory.ts";
 import { raiseMtu } from "../mi/raise-mtu.ts";
 import { Backoff } from "../wire/backoff.ts";
 import { Deadline } from "../wire/clock.ts";
@@ -12,11 +12,12 @@ import { DriveEvents, type News } from "./drive-events.ts";
 import { Failures } from "./failures.ts";
 import type { KnownDrives } from "./known-drives.ts";
 import { type LinkLanes, LinkShare } from "./link-limit.ts";
-import { Occupant, RESET } from "./occupant.ts";
+import { type Occupant, RESET } from "./occupant.ts";
 import { pollOnce, type Reading, traitsOf } from "./poll.ts";
 import { ResetFlags } from "./reset-flags.ts";
 import type { Roster } from "./roster.ts";
 import { jittered, Recurring } from "./schedule.ts";
+import { Seat } from "./seat.ts";
 
 /** A busy drive sometimes skips a command, so one miss takes nothing from it. */
 const MISSES_UNTIL_SILENT = 2;
@@ -36,7 +37,7 @@ export interface Shared {
   known: KnownDrives;
 }
 
-/** Polls one address, and knows which drive is there. Its polls go between the commands of slow work. */
+/** Polls one address, and decides when its drive must be identified. Its polls go between the commands of slow work. */
 export class Monitor implements Station {
   readonly address: string;
   readonly context: MonitorContext;
@@ -45,10 +46,9 @@ export class Monitor implements Station {
   readonly events: DriveEvents;
   readonly counters = { polls: 0, misses: 0, attestations: 0 };
   readonly polling: Recurring;
-  occupant: Occupant | undefined;
   /** When a poll was last answered, in milliseconds since 1970. */
   polledAt: number | undefined;
-  readonly #roster: Roster<Occupant>;
+  readonly #seat: Seat;
   readonly #link: LinkShare;
   readonly #slowTurns = new Turns();
   readonly #resets = new ResetFlags();
@@ -68,12 +68,16 @@ export class Monitor implements Station {
     this.address = address;
     this.context = context;
     this.known = known;
-    this.#roster = roster;
+    this.#seat = new Seat(this, roster);
     this.#link = new LinkShare(context.clock, lanes);
     this.failures = new Failures(address, context.logger);
     this.events = new DriveEvents(this.failures, (news) => this.#hear(news));
     this.polling = new Recurring(context.clock, () => this.#link.poll(() => this.#poll()));
     this.polling.within(0);
+  }
+
+  get occupant(): Occupant | undefined {
+    return this.#seat.occupant;
   }
 
   drive(): Drive | undefined {
@@ -118,7 +122,7 @@ export class Monitor implements Station {
     this.#stopped = true;
     this.polling.stop();
     this.failures.silence();
-    this.#vacate(reason);
+    this.#seat.vacate(reason);
     for (const resolve of this.#afterPoll.splice(0)) resolve();
     if (wasAnswering) {
       const cancel = this.context.clock.after(GOODBYE_MS, () => void this.#close());
@@ -170,9 +174,8 @@ export class Monitor implements Station {
   /** Looks for signs that this is no longer the drive, or the firmware, that was attested. */
   async #weigh({ ports: { mi } }: Drive, reading: Reading): Promise<void> {
     const traits = traitsOf(reading);
-    const misnamed = this.occupant && this.#roster.isMisnamed(this.occupant);
     // In band there are no flags, and asking costs no bus time.
-    if (!mi || misnamed || traits !== this.#traits) this.#identifications.asked++;
+    if (!mi || this.#seat.isMisnamed || traits !== this.#traits) this.#identifications.asked++;
     this.#traits = traits;
     if (mi) await this.#resets.weigh(mi, reading.flags, () => this.doubt(RESET, this.context.intervals.health));
   }
@@ -188,7 +191,7 @@ export class Monitor implements Station {
       return health;
     }
     const message = `the drive missed ${MISSES_UNTIL_OFFLINE} polls: ${messageOf(error)}`;
-    this.#vacate({ code: "unreachable", message });
+    this.#seat.vacate({ code: "unreachable", message });
     // An operator's job may outlast a silence, and must see its own end.
     if (!this.isLent) await this.#close();
     this.#probeWait ??= new Backoff(health, LONGEST_PROBE_WAIT_MS);
@@ -198,7 +201,7 @@ export class Monitor implements Station {
   /** Polls wait for the command in flight, so slow work can put off the third miss, or the first. */
   #overdue(): void {
     if (this.#misses === 0 && this.#slowWork) this.doubt(SILENT, this.context.intervals.health);
-    else this.#vacate({ code: "unreachable", message: "the drive has stopped answering polls" });
+    else this.#seat.vacate({ code: "unreachable", message: "the drive has stopped answering polls" });
   }
 
   #startAfresh(): void {
@@ -218,47 +221,15 @@ export class Monitor implements Station {
     if (this.#afresh && this.context.mtu && drive.ports.mi) await raiseMtu(drive.ports.mi, this.context.mtu);
     const inventory = await readInventory(drive);
     if (this.#stopped) return;
-    if (this.occupant?.inventory.serial !== inventory.serial) {
-      this.#vacate({ code: "replaced", message: `another drive now answers at ${this.address}` });
-    } else if (this.#roster.isMisnamed(this.occupant) && !this.isLent) {
-      this.#vacate({ code: "renamed", message: "its serial is unique again, and is now its name" });
+    const before = this.occupant;
+    const occupant = this.#seat.take(inventory, { mayRename: !this.isLent });
+    if (occupant !== before) {
+      this.#link.forgive();
+      this.#afresh = true;
     }
-    if (this.occupant) this.#roster.confirm(this.occupant);
-    else this.occupant = this.#welcome(inventory);
-    if (this.occupant.name === inventory.serial) this.#noteFirmware(inventory);
     this.#identifications.done = asked;
-    this.occupant.identified(inventory, this.#afresh);
+    occupant.identified(inventory, this.#afresh);
     this.#afresh &&= !this.isIdentified();
-  }
-
-  #welcome(inventory: Inventory): Occupant {
-    const occupant = new Occupant(this.#roster.freeName(inventory), inventory, this);
-    const { name } = occupant;
-    if (name !== inventory.serial)
-      this.context.logger.warn({ ...inventory, name }, "the serial is empty or not unique");
-    this.context.logger.info(inventory, "drive online");
-    this.context.reporter.present(name, inventory);
-    this.#roster.join(occupant);
-    this.#link.forgive();
-    this.#afresh = true;
-    return occupant;
-  }
-
-  #noteFirmware({ serial, firmware }: Inventory): void {
-    const before = this.known.get(serial)?.firmware ?? firmware;
-    if (before !== firmware) this.context.reporter.firmwareChanged(serial, before, firmware);
-    this.known.note(serial, { firmware });
-  }
-
-  #vacate(reason: Reason | undefined): void {
-    const { occupant, context } = this;
-    if (!occupant) return;
-    this.occupant = undefined;
-    this.#roster.leave(occupant);
-    occupant.end(reason);
-    if (!reason) return;
-    context.reporter.absent(occupant.name, occupant.inventory, reason);
-    context.logger.warn({ address: this.address, drive: occupant.name, reason: reason.message }, "drive offline");
   }
 
   async #opened(): Promise<Drive> {
