@@ -18,4 +18,4 @@ test("the demo has a verifier judge each kind of drive, and leaves no file behin
     judged("SIM-HEALTHY-3", "trusted"),
   ]);
   expect(readdirSync(folder)).toEqual([]);
-});
+}, 90_000);

@@ -13,6 +13,7 @@ import { type FleetRow, fleetReport, fleetRows, VERDICTS } from "./fleet-report.
 import { watchFleet } from "./fleet-watch.ts";
 
 const MAX_KEY_FILE_BYTES = 64 * 1024;
+const MOSQUITTO_QUEUE = 1000;
 
 export const command = defineCommand({
   name: "fleet",
@@ -74,7 +75,12 @@ function noteDoubts({ view, unreadable }: FleetLink, keys: Key[] | undefined): v
   if (forged > 0) note(`Ignored verdicts that the key did not sign: ${forged}.`);
   if (unreadable() > 0) note(`Ignored messages that do not fit their topic: ${unreadable()}.`);
   if (overflow > 0) note("The list is incomplete, since the broker holds too many drives. Narrow it with --agent.");
-  if (!keys && view.rows().some(({ source }) => source === "verifier")) {
+  const [rows, drives] = [view.rows(), new Map<string, number>()];
+  for (const { agent } of rows) drives.set(agent, (drives.get(agent) ?? 0) + 1);
+  if ([drives.size, ...drives.values()].some((count) => count >= MOSQUITTO_QUEUE)) {
+    note("With so many agents, or drives of one agent, Mosquitto may drop some unless max_queued_messages is raised.");
+  }
+  if (!keys && rows.some(({ source }) => source === "verifier")) {
     note("The verdicts are unverified: without --verifier-key, whoever can publish can forge them.");
   }
 }
