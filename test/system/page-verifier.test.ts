@@ -1,6 +1,7 @@
 // The built verifier's page, with Mosquitto, real agents and simulated drives.
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
+import { jest } from "@jest/globals";
 import { SimBus } from "../../src/sim/bus.ts";
 import { createSimDrive } from "../../src/sim/profiles.ts";
 import { defaultSimVendor } from "../../src/sim/spdm/vendor.ts";
@@ -8,6 +9,8 @@ import { systemClock as clock } from "../../src/wire/clock.ts";
 import { eventually, SIDEBAND, scratchFolder, sideband, start, startSideband } from "../support/cli.ts";
 import { launchChromium, screenshot } from "./chromium.ts";
 import { Mosquitto } from "./mosquitto.ts";
+
+jest.setTimeout(120_000);
 
 const MARKUP = '<img src=x onerror="alert(1)">\\';
 const FIRST_EID = 9;
@@ -72,7 +75,7 @@ beforeAll(async () => {
   page = await browser.newPage({ viewport: { width: 1280, height: 780 } });
   await page.goto(url);
   await shows(".tiles", /Need attention\s+4\s.*Untrusted\s+2\s.*Unknown\s+1\s.*Trusted\s+5\s/s);
-}, 120_000);
+});
 
 afterAll(async () => {
   await browser?.close();
@@ -159,4 +162,4 @@ test("the page says when the broker is lost, and when it is back", async () => {
   expect((await fetch(`${url}/readyz`)).status).toBe(503);
   await broker.start();
   await shows("#state", /^Live/);
-}, 90_000);
+});

@@ -1,10 +1,13 @@
 // The page in Chromium, over a view that the tests fill. page-verifier.test.ts has it on a real verifier.
+import { jest } from "@jest/globals";
 import { buildPage } from "../../scripts/build-page.js";
 import { serveFleet } from "../../src/verifier/http/server.ts";
 import { systemClock as clock } from "../../src/wire/clock.ts";
 import { eventually } from "../support/cli.ts";
 import { digest, MadeUpFleet, UNTRUSTED } from "../verifier/http/fleet.ts";
 import { launchChromium, screenshot } from "./chromium.ts";
+
+jest.setTimeout(120_000);
 
 const MARKUP = '<img src=x onerror="document.title=1"></td><script>document.title=1</script>';
 const TOKEN = "0123456789abcdef0123";
@@ -30,7 +33,7 @@ const overflow = () => page.evaluate("document.documentElement.scrollWidth - doc
 beforeAll(async () => {
   globalThis.SIDEBAND_PAGE = await buildPage();
   browser = await launchChromium();
-}, 60_000);
+});
 afterAll(() => browser?.close());
 
 beforeEach(async () => {

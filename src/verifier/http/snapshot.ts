@@ -7,7 +7,7 @@ export const MAX_TEXT = 128;
 const MAX_WARNINGS = 16;
 const MAX_FIRMWARE_GROUPS = 100;
 /** However many readers ask, a busy fleet is gone through no more often than this. */
-const SHARED_FOR_MS = 500;
+const SHARED_FOR_MS = 1000;
 
 /** A reading over its limit, under the name of the drive's own warning where there is one. */
 const READINGS = new Map([
@@ -36,29 +36,35 @@ export function snapshots(view: FleetView, clock: Clock): () => Snapshot {
 
 const cut = (text: string) => (text.length > MAX_TEXT ? `${text.slice(0, MAX_TEXT)}…` : text);
 
-/** An agent's texts and lists are cut short, so that one drive cannot swell every reader's answer. */
-export function withConcerns(whole: ViewRow): DriveRow {
-  const row = {
-    ...whole,
-    serial: whole.serial && cut(whole.serial),
-    model: whole.model && cut(whole.model),
-    firmware: whole.firmware && cut(whole.firmware),
-    healthWarnings: [
-      ...new Set(whole.healthWarnings.slice(0, MAX_WARNINGS).map((name) => READINGS.get(name) ?? cut(name))),
-    ],
-  };
-  const concerns = new Set([...row.reasons, ...row.flags].map(({ code }) => code));
+/**
+ * An agent's texts and lists are cut short, so that one drive cannot swell every reader's answer.
+ * It changes the row, which the view made for this call: copying 10,000 of them costs more than all the rest.
+ */
+export function withConcerns(row: ViewRow): DriveRow {
+  row.serial &&= cut(row.serial);
+  row.model &&= cut(row.model);
+  row.firmware &&= cut(row.firmware);
+  if (row.healthWarnings.length > 0) {
+    const names = row.healthWarnings.slice(0, MAX_WARNINGS).map((name) => READINGS.get(name) ?? cut(name));
+    row.healthWarnings = [...new Set(names)];
+  }
+  const concerns = new Set<string>();
+  for (const { code } of row.reasons) concerns.add(code);
+  for (const { code } of row.flags) concerns.add(code);
   if (concerns.size === 0 && !isPass(row)) concerns.add(row.verdict);
   if (row.verdict === "untrusted" && row.claim && isPass({ verdict: row.claim })) concerns.add("agent-overruled");
   for (const warning of row.healthWarnings) concerns.add(warning);
   if (row.agentState === "offline") concerns.add("agent-offline");
   if (row.state === "offline") concerns.add("drive-offline");
-  return { ...row, concerns: [...concerns] };
+  return Object.assign(row, { concerns: [...concerns] });
 }
 
 function urgencyOf({ verdict, flags, healthWarnings, concerns }: DriveRow): number {
-  const signs = [verdict === "untrusted", flags.length, healthWarnings.length, verdict === "unknown", concerns.length];
-  return [...signs, true].findIndex(Boolean);
+  if (verdict === "untrusted") return 0;
+  if (flags.length > 0) return 1;
+  if (healthWarnings.length > 0) return 2;
+  if (verdict === "unknown") return 3;
+  return concerns.length > 0 ? 4 : 5;
 }
 
 function snapshotOf(view: FleetView, now: number): Snapshot {
@@ -77,7 +83,7 @@ function snapshotOf(view: FleetView, now: number): Snapshot {
     drives: rows.length,
     attention: rows.filter(({ concerns }) => concerns.length > 0).length,
     verdicts,
-    agents: new Set([...agents, ...rows].map(({ agent }) => agent)).size,
+    agents: new Set(rows.map(({ agent }) => agent).concat(agents.map(({ agent }) => agent))).size,
     agentsOffline: agents.filter(({ state }) => state === "offline").length,
     firmware: groups.slice(0, MAX_FIRMWARE_GROUPS),
     firmwareOmitted: Math.max(0, groups.length - MAX_FIRMWARE_GROUPS),
