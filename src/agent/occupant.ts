@@ -186,8 +186,6 @@ export class Occupant implements DriveHandle {
   async #attestOnce(drive: Drive): ReturnType<Attester["attest"]> {
     const challenge = this.#station.context.nonces?.challenge(this, this.inventory.serial);
     const outcome = await this.attester.attest(drive, this.inventory, challenge);
-    // Each attestation begins with a Security Receive, which some drives lack.
-    this.#tracker.expectRefusal();
     if (outcome === "stranger") this.#doubt(CHANGED);
     return outcome;
   }

@@ -1,23 +1,20 @@
 import type { NewEvent } from "../../fleet/events.ts";
 import type { ErrorEntry } from "../../nvme/pages/logs/error-log.ts";
-import { Status, statusName } from "../../nvme/status.ts";
+import { statusName } from "../../nvme/status.ts";
 import type { DriveRecord } from "./history.ts";
 
 /** How many of the newest entries are read, and so the most that one event holds. */
 export const ERROR_ENTRIES_READ = 16;
 const MEDIA_STATUS_TYPE = 2;
-const STATUS_BITS = 0x7ff;
 
 /**
  * One event for the entries after `told.errorCount`, which it moves on. The first read only finds where the log stands.
  * `lifetimeCount` is the SMART log's, for a drive that emptied its log at a reset and went on counting.
- * Up to `ownRefusals` entries may be the agent's own doing, and those alone are no event.
  */
 export function errorLogEvents(
   told: DriveRecord["told"],
   log: readonly ErrorEntry[],
   lifetimeCount: string | undefined,
-  ownRefusals = 0,
 ): NewEvent[] {
   const entries = log.toSorted((a, b) => (a.error_count > b.error_count ? -1 : 1));
   const [newest] = entries;
@@ -32,7 +29,6 @@ export function errorLogEvents(
   const fresh = entries.filter((entry) => entry.error_count > since);
   if (fresh.length === 0) return [];
   const count = newest.error_count < known ? BigInt(fresh.length) : newest.error_count - known;
-  if (count <= ownRefusals && fresh.every(isRefusal)) return [];
   const howMany = count === 1n ? "1 new entry" : `${count} new entries`;
   return [
     {
@@ -44,11 +40,6 @@ export function errorLogEvents(
       entries: fresh.map(describe),
     },
   ];
-}
-
-function isRefusal({ sqid, status_field }: ErrorEntry): boolean {
-  const unsupported: number[] = [Status.invalidOpcode, Status.invalidField];
-  return sqid === 0 && unsupported.includes(status_field & STATUS_BITS);
 }
 
 function describe({ error_count, status_field, sqid, nsid, lba }: ErrorEntry) {

@@ -41,7 +41,6 @@ export class HealthTracker {
   #order: LogName[] = ["smart", "ocp", "error"];
   #smart: (SmartCounters & Pick<HealthReport, "smartAt" | "wearForecast">) | undefined;
   #ocp: HealthReport["ocp"];
-  #ownRefusals = 0;
 
   /** `name` is the drive's name in topics. */
   constructor({ name, firmware }: { name: string; firmware: string }, context: HealthContext) {
@@ -56,11 +55,6 @@ export class HealthTracker {
     this.#emit(warningEvents(told, health));
     this.#emit(thresholdEvents(told, pollGauges(health, this.#context.thresholds)));
     return { ...health, ...this.#smart, ocp: this.#ocp, overThreshold: told.overThreshold };
-  }
-
-  /** The drive may have refused a command of ours. An event for each would wear out the flash. */
-  expectRefusal(): void {
-    this.#ownRefusals++;
   }
 
   /** Reads the logs, and emits events. Never rejects: a log that fails is left out of the payload. */
@@ -100,8 +94,7 @@ export class HealthTracker {
     },
     error: async (drive) => {
       const entries = await readErrorLog(await drive.admin(), ERROR_ENTRIES_READ);
-      this.#emit(errorLogEvents(this.#record.told, entries, this.#smart?.errorLogEntries, this.#ownRefusals));
-      this.#ownRefusals = 0;
+      this.#emit(errorLogEvents(this.#record.told, entries, this.#smart?.errorLogEntries));
     },
   };
 
