@@ -2,6 +2,7 @@ import { randomUUID } from "node:crypto";
 import { once } from "node:events";
 import { statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
+import { jest } from "@jest/globals";
 import { connectAsync } from "mqtt";
 import { signCommand } from "../../src/fleet/commands/command.ts";
 import { createKeyFiles, readPublicKey } from "../../src/fleet/commands/keys.ts";
@@ -17,6 +18,9 @@ const OPEN = ["allow_anonymous true", "log_type information", "log_type notice",
 const ROLES = ["viewer", "operator", "admin"];
 const Opcode = { selfTest: 0x14, format: 0x80, sanitize: 0x84 };
 const vendor = await createSimVendor();
+
+// Each test starts many processes.
+jest.setTimeout(150_000);
 
 let [broker, link, agent, live, keys, executed] = [];
 const file = (name) => join(broker.folder, name);
@@ -62,7 +66,7 @@ async function startBroker() {
 async function startAgent() {
   agent = startSideband(["agent", "--config", file("agent.json")]);
   await Promise.all(
-    [/taking remote commands/, /connected to the broker/, /new verdict/].map((line) => agent.waitFor(line)),
+    [/taking remote commands/, /connected to the broker/, /new verdict/].map((line) => agent.waitFor(line, 60_000)),
   );
   await live.latest(`${AGENT}/status`, { state: "online" });
 }
