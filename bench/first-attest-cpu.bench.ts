@@ -2,7 +2,7 @@ import { inVerifications } from "./support/cpu.ts";
 import { withFarDrives } from "./support/far-drives.ts";
 import { report } from "./support/report.ts";
 
-const [WARM_UP_DRIVES, WARM_UP_ROUNDS, ROUNDS] = [120, 600, 120];
+const [WARM_UP_DRIVES, WARM_UP_ROUNDS, ROUNDS] = [120, 240, 120];
 
 await withFarDrives(WARM_UP_DRIVES + ROUNDS, async ({ open, attest }) => {
   const meet = async (index: number) => {

@@ -31,7 +31,7 @@ async function enrolledPolicy() {
 
 /** Gathered without a judge, so that nothing is cached yet. */
 async function routineEvidence(number: number) {
-  const drive = await caseDrive(vendor, clock, number, { rootless: false });
+  const drive = await caseDrive(vendor, clock, number, { rootless: false, challenge: false, secure: false });
   const spdm = await drive.spdm();
   const binding: SpdmBinding = {
     label: "sim",

@@ -6,6 +6,7 @@ import { RefusedError } from "../wire/errors.ts";
 import type { Decoded, Field } from "../wire/fields.ts";
 import type { Drive } from "./drive.ts";
 
+const { vid, sn, mn, fr, oacs, tnvmcap } = idCtrlLayout.fields;
 const OACS_SECURITY = 0x1;
 
 export interface Inventory extends UnsignedIdentity {
@@ -20,13 +21,18 @@ export async function identifyThrough(
   drive: Drive,
   last: Field<unknown, never>,
 ): Promise<Decoded<typeof idCtrlLayout>> {
+  return idCtrlLayout.decode(padTo(await bytesThrough(drive, last), idCtrlLayout.size));
+}
+
+/** For what is read often: decoding all the page's fields takes longer than the command does. */
+async function bytesThrough(drive: Drive, last: Field<unknown, never>): Promise<Uint8Array> {
   const window = { offset: 0, length: alignUp(last.offset + last.size, 4) };
   const { data } = await (await drive.admin()).submit(identify({ cns: Cns.controller, window }));
-  return idCtrlLayout.decode(padTo(data, idCtrlLayout.size));
+  return padTo(data, window.length);
 }
 
 export async function readIdentity(drive: Drive): Promise<UnsignedIdentity> {
-  return identityOf(await identifyThrough(drive, idCtrlLayout.fields.fr));
+  return identityOf(await bytesThrough(drive, fr));
 }
 
 export function readIdentityIfAny(drive: Drive): Promise<UnsignedIdentity | undefined> {
@@ -40,8 +46,8 @@ export interface Introduction {
 }
 
 export async function readIntroduction(drive: Drive): Promise<Introduction> {
-  const page = await ifIdentifiable(drive, () => identifyThrough(drive, idCtrlLayout.fields.oacs));
-  return page ? { identity: identityOf(page), securityCommands: (page.oacs & OACS_SECURITY) !== 0 } : {};
+  const page = await ifIdentifiable(drive, () => bytesThrough(drive, oacs));
+  return page ? { identity: identityOf(page), securityCommands: (oacs.read(page) & OACS_SECURITY) !== 0 } : {};
 }
 
 /** A drive that refuses admin commands may still speak SPDM over MCTP, or take a reset. */
@@ -56,15 +62,16 @@ async function ifIdentifiable<T>(drive: Drive, read: (drive: Drive) => Promise<T
 }
 
 export async function readInventory(drive: Drive): Promise<Inventory> {
-  const page = await identifyThrough(drive, idCtrlLayout.fields.tnvmcap);
+  const page = await bytesThrough(drive, tnvmcap);
+  const capacity = tnvmcap.read(page);
   return {
     ...identityOf(page),
-    vendorId: page.vid,
-    capacityBytes: page.tnvmcap === 0n ? null : page.tnvmcap.toString(),
+    vendorId: vid.read(page),
+    capacityBytes: capacity === 0n ? null : capacity.toString(),
     address: drive.address,
   };
 }
 
-function identityOf({ sn, mn, fr }: Decoded<typeof idCtrlLayout>): UnsignedIdentity {
-  return { serial: sn.trim(), model: mn.trim(), firmware: fr.trim() };
+function identityOf(page: Uint8Array): UnsignedIdentity {
+  return { serial: sn.read(page).trim(), model: mn.read(page).trim(), firmware: fr.read(page).trim() };
 }

@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from "node:util";
 import { type Collected, collectAgain, type Standing } from "../attest/collect.ts";
 import type { Evidence, UnsignedIdentity } from "../attest/evidence.ts";
-import { isPass, type Measurement, type Verdict } from "../attest/verdict.ts";
+import { isPass, type Verdict } from "../attest/verdict.ts";
 import type { SpdmBinding } from "../spdm/binding.ts";
 import { Deadline } from "../wire/clock.ts";
 import { InputError, SidebandError } from "../wire/errors.ts";
@@ -23,7 +23,8 @@ interface Kept {
   binding: SpdmBinding;
   standing: Standing;
   identity: UnsignedIdentity | undefined;
-  measurements: Measurement[];
+  /** As JSON, so that no holder of the verdict can change them. */
+  measurements: string;
   end: Deadline;
 }
 
@@ -45,7 +46,7 @@ export class KeptConnection {
   keep(binding: SpdmBinding, { standing, verdict }: Collected, identity: UnsignedIdentity | undefined): void {
     if (!isPass(verdict)) return;
     const end = new Deadline(this.#drive.settings.clock, LONGEST_KEPT_MS);
-    const measurements = structuredClone(verdict.measurements);
+    const measurements = JSON.stringify(verdict.measurements);
     keptByEpoch.set(this.#epoch, { way: this.#way, binding, standing, identity, measurements, end });
   }
 
@@ -71,7 +72,7 @@ export class KeptConnection {
       throw error;
     }
     const verdict = verdictOn(evidence);
-    if (!isPass(verdict) || !isDeepStrictEqual(verdict.measurements, kept.measurements)) return undefined;
+    if (!isPass(verdict) || JSON.stringify(verdict.measurements) !== kept.measurements) return undefined;
     keptByEpoch.set(this.#epoch, kept);
     return { evidence, verdict };
   }

@@ -8,18 +8,20 @@ const ESCAPE = 0x7d;
 const ESCAPED_BIT = 0x20;
 const REVISION = 0x01;
 const MAX_PACKET_BYTES = 0xff;
+const LONE_FLAG = Uint8Array.of(FLAG);
 
 export function encodeFrame(packet: Packet): Uint8Array {
   const bytes = encodePacket(packet);
   if (bytes.length > MAX_PACKET_BYTES) throw new RangeError(`${bytes.length} bytes do not fit in a serial frame`);
   const frame = [FLAG, REVISION, bytes.length];
-  for (const byte of bytes) {
+  for (let at = 0; at < bytes.length; at++) {
+    const byte = bytes[at] ?? 0;
     if (byte === FLAG || byte === ESCAPE) frame.push(ESCAPE, byte ^ ESCAPED_BIT);
     else frame.push(byte);
   }
   const check = checkSequence(bytes);
   frame.push(check >> 8, check & 0xff, FLAG);
-  return Uint8Array.from(frame);
+  return new Uint8Array(frame);
 }
 
 /** Finds the sound packets in a stream of bytes. It holds back at most one frame. */
@@ -27,7 +29,7 @@ export class FrameDecoder {
   #held = NO_BYTES;
 
   push(chunk: Uint8Array): Packet[] {
-    const stream = concat(this.#held, chunk);
+    const stream = this.#joined(chunk);
     const packets: Packet[] = [];
     let at = stream.indexOf(FLAG);
     while (at >= 0) {
@@ -37,9 +39,20 @@ export class FrameDecoder {
       // A real frame may start inside a false one, and a closing flag may also open the next frame.
       at = frame === "junk" ? stream.indexOf(FLAG, at + 1) : frame.closingFlag;
     }
-    this.#held = at < 0 ? NO_BYTES : stream.slice(at);
+    this.#held = at < 0 ? NO_BYTES : heldFrom(stream, at);
     return packets;
   }
+
+  /** A flag that another flag follows opens nothing, so there is usually nothing to copy. */
+  #joined(chunk: Uint8Array): Uint8Array {
+    const spent = this.#held === NO_BYTES || (this.#held === LONE_FLAG && chunk[0] === FLAG);
+    return spent ? chunk : concat(this.#held, chunk);
+  }
+}
+
+/** A copy. After a whole frame it is only the closing flag. */
+function heldFrom(stream: Uint8Array, at: number): Uint8Array {
+  return at === stream.length - 1 ? LONE_FLAG : Uint8Array.from(stream.subarray(at));
 }
 
 function frameAt(stream: Uint8Array, start: number): { packet: Packet; closingFlag: number } | "junk" | "unfinished" {
@@ -67,5 +80,5 @@ function frameAt(stream: Uint8Array, start: number): { packet: Packet; closingFl
 }
 
 function checkSequence(packet: Uint8Array): number {
-  return crc16Ccitt(concat(Uint8Array.of(REVISION, packet.length), packet));
+  return crc16Ccitt(packet, crc16Ccitt(Uint8Array.of(REVISION, packet.length)));
 }

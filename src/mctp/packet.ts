@@ -52,19 +52,22 @@ export function encodePacket(packet: Packet): Uint8Array {
   return concat(header.encode(packet), packet.payload);
 }
 
+// These two name each field, because spreading an object costs more than all else that is done to a packet.
 export function decodePacket(bytes: Uint8Array): Packet {
-  return { ...header.decode(bytes), payload: bytes.subarray(header.size) };
+  const { version, start, end, sequence, source, destination, tagOwner, tag } = header.decode(bytes);
+  return { version, start, end, sequence, payload: bytes.subarray(header.size), source, destination, tagOwner, tag };
 }
 
-export function toPackets({ message, ...route }: RoutedMessage, mtu = BASELINE_MTU): Packet[] {
+export function toPackets(
+  { message, source, destination, tagOwner, tag }: RoutedMessage,
+  mtu = BASELINE_MTU,
+): Packet[] {
   if (message.length === 0) throw new RangeError("an MCTP message needs its type byte");
-  const count = Math.ceil(message.length / mtu);
-  return Array.from({ length: count }, (_, index) => ({
-    version: HEADER_VERSION,
-    start: index === 0,
-    end: index === count - 1,
-    sequence: index % SEQUENCE_NUMBERS,
-    payload: message.subarray(index * mtu, (index + 1) * mtu),
-    ...route,
-  }));
+  const packets: Packet[] = [];
+  for (let at = 0; at < message.length; at += mtu) {
+    const [start, end, sequence] = [at === 0, at + mtu >= message.length, packets.length % SEQUENCE_NUMBERS];
+    const payload = message.subarray(at, at + mtu);
+    packets.push({ version: HEADER_VERSION, start, end, sequence, payload, source, destination, tagOwner, tag });
+  }
+  return packets;
 }

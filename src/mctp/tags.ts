@@ -22,6 +22,9 @@ export class TagPool {
   /** Resolves with nothing if no tag comes free in time, or on `signal`. */
   take(signal: AbortSignal): Promise<number | undefined> {
     if (signal.aborted) return Promise.resolve(undefined);
+    // With nobody waiting and no tag at rest, there is no order to keep and no timer to set.
+    if (this.#waiting.size + this.#resting.length === 0 && this.#free.length > 0)
+      return Promise.resolve(this.#free.shift());
     return new Promise((resolve) => {
       const finish = (tag?: number) => {
         this.#waiting.delete(finish);

@@ -92,7 +92,7 @@ export function encodeAdminRequest(
 ): Uint8Array {
   const { dofst, dlen } = transferOf(command);
   const flags = { dlenValid: dlen > 0, dofstValid: dofst > 0, ignoreShutdown };
-  const header = requestLayout.encode({ ...command, ...flags, controllerId, dofst, dlen });
+  const header = requestLayout.encode(Object.assign({}, command, flags, { controllerId, dofst, dlen }));
   const data = command.data?.length ? padTo(command.data, dlen) : NO_BYTES;
   return encodeMessage({ type: MiMessageType.admin, slot, response: false, body: concat(header, data) });
 }

@@ -1,9 +1,9 @@
 import { MessageType } from "../mctp/endpoint.ts";
+import { concat } from "../wire/bytes.ts";
 import { crc32c } from "../wire/crc.ts";
 import { MalformedError, TransportError } from "../wire/errors.ts";
 import { bits, flag, layout, u8, u24, u32 } from "../wire/fields.ts";
 import { Reader } from "../wire/reader.ts";
-import { Writer } from "../wire/writer.ts";
 
 /** The header's NMIMT field. */
 export const MiMessageType = { control: 0, command: 1, admin: 2, pcie: 4, event: 5 } as const;
@@ -47,8 +47,9 @@ export const responseLayout = layout("NVMe-MI response", 4, { status: u8(0), nmr
 
 export function encodeMessage({ type, slot, response, body }: MiMessage): Uint8Array {
   const header = headerLayout.encode({ mctpType: TYPE_BYTE, csi: slot === 1, nmimt: type, ror: response });
-  const message = new Writer().bytes(header).bytes(body);
-  return message.u32(crc32c(message.finish())).finish();
+  const message = concat(header, body, new Uint8Array(MIC_SIZE));
+  u32(message.length - MIC_SIZE).write(message, crc32c(message.subarray(0, -MIC_SIZE)));
+  return message;
 }
 
 /** The MIC is the last four bytes, aligned or not: a controller list can end in the middle of a dword. */

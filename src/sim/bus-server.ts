@@ -21,7 +21,13 @@ export async function serveBus(host: string, port: number, plugIn: (toClient: Se
       clients.delete(socket);
       socket.destroy();
     };
-    const fromClient: Send = plugIn(carry(socket, { data: (bytes) => fromClient(bytes), lost }));
+    const write = carry(socket, { data: (bytes) => fromClient(bytes), lost });
+    const fromClient: Send = plugIn((frame) => {
+      // The packets that are ready together leave in one write.
+      socket.cork();
+      process.nextTick(() => socket.uncork());
+      write(frame);
+    });
   });
   server.maxConnections = MAX_CLIENTS;
   try {

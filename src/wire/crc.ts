@@ -1,12 +1,13 @@
-function reflectedCrc(polynomial: number, initial: number): (bytes: Uint8Array) => number {
+/** `soFar` goes on from the result for earlier bytes. */
+function reflectedCrc(polynomial: number, initial: number): (bytes: Uint8Array, soFar?: number) => number {
   const table = Uint32Array.from({ length: 256 }, (_, byte) => {
     let crc = byte;
     for (let bit = 0; bit < 8; bit++) crc = crc & 1 ? (crc >>> 1) ^ polynomial : crc >>> 1;
     return crc;
   });
-  return (bytes) => {
-    let crc = initial;
-    for (const byte of bytes) crc = (crc >>> 8) ^ (table[(crc ^ byte) & 0xff] ?? 0);
+  return (bytes, soFar = initial) => {
+    let crc = soFar | 0;
+    for (let at = 0; at < bytes.length; at++) crc = (crc >>> 8) ^ (table[(crc ^ (bytes[at] ?? 0)) & 0xff] ?? 0);
     return crc >>> 0;
   };
 }

@@ -47,12 +47,26 @@ export function layout<F extends Fields>(name: string, size: number, fields: F):
   };
 }
 
+/** Byte by byte: every packet passes through here, and a Buffer for each field would cost more than the rest. */
 function unsigned(size: number): (offset: number) => Field<number> {
+  const most = 2 ** (8 * size) - 1;
+  const requireRoom = (bytes: Uint8Array, offset: number): void => {
+    if (offset + size > bytes.length) throw new RangeError(`offset ${offset} lies outside ${bytes.length} bytes`);
+  };
   return (offset) => ({
     offset,
     size,
-    read: (bytes) => asBuffer(bytes).readUIntLE(offset, size),
-    write: (bytes, value) => void asBuffer(bytes).writeUIntLE(value, offset, size),
+    read(bytes) {
+      requireRoom(bytes, offset);
+      let value = 0;
+      for (let at = offset + size - 1; at >= offset; at--) value = value * 0x100 + (bytes[at] ?? 0);
+      return value;
+    },
+    write(bytes, value) {
+      requireRoom(bytes, offset);
+      if (value < 0 || value > most) throw new RangeError(`${value} does not fit in ${size} bytes`);
+      for (let index = 0; index < size; index++) bytes[offset + index] = value >>> (8 * index);
+    },
   });
 }
 
@@ -79,14 +93,15 @@ export const u128 = (offset: number): Field<bigint> => wide(offset, 16);
 
 /** `width` bits of a number, from bit `low` up. Uses arithmetic, because JavaScript's shifts are signed. */
 export function bits(whole: Field<number>, low: number, width: number): Field<number> {
-  const read = (bytes: Uint8Array): number => Math.floor(whole.read(bytes) / 2 ** low) % 2 ** width;
+  const [unit, range] = [2 ** low, 2 ** width];
+  const read = (bytes: Uint8Array): number => Math.floor(whole.read(bytes) / unit) % range;
   return {
     offset: whole.offset,
     size: whole.size,
     read,
     write(bytes, value) {
-      if (value < 0 || value >= 2 ** width) throw new RangeError(`${value} does not fit in ${width} bits`);
-      whole.write(bytes, whole.read(bytes) + (value - read(bytes)) * 2 ** low);
+      if (value < 0 || value >= range) throw new RangeError(`${value} does not fit in ${width} bits`);
+      whole.write(bytes, whole.read(bytes) + (value - read(bytes)) * unit);
     },
   };
 }

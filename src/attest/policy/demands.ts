@@ -5,6 +5,7 @@ import type { UnsignedIdentity } from "../evidence.ts";
 import { isDigest, securityVersionOf, typeName } from "../measurement-types.ts";
 import type { Coverage } from "../measurements.ts";
 import type { Measurement, Reason, VerdictAlgorithms } from "../verdict.ts";
+import { oncePer } from "../x509/cache.ts";
 import type { Denial, Reference } from "./policy.ts";
 
 /** What is known of an authentic drive. All but `identity` and `coverage.unsigned` is signed. */
@@ -45,17 +46,19 @@ export function bindingFaults({ serials, identity }: Pick<Facts, "serials" | "id
   return [{ code: "serial-unbound", message: `the serial must be bound to the certificate, but ${lack}` }];
 }
 
+const digestsOf = (hex: string) => HASH_ALGORITHMS.map((hash) => toHex(digest(hash, fromHex(hex))));
+const deniedDigests = oncePer(({ value }: Denial) => digestsOf(value));
+
 /** An ignored index is searched too. */
 export function deniedReasons(denials: readonly Denial[], measurements: readonly Measurement[]): Reason[] {
   if (denials.length === 0) return [];
   // The requester chooses between a raw value and its digest, so a denial of either form holds for both.
-  const digestsOf = (hex: string) => HASH_ALGORITHMS.map((hash) => toHex(digest(hash, fromHex(hex))));
-  const denied = denials.map((denial) => ({ ...denial, digests: digestsOf(denial.value) }));
   return measurements.flatMap((measurement) => {
     const { index, type, value } = measurement;
     const forms = isDigest(measurement) ? [value] : [value, ...digestsOf(value)];
-    const found = denied.find(
-      (denial) => (denial.index ?? index) === index && (forms.includes(denial.value) || denial.digests.includes(value)),
+    const found = denials.find(
+      (denial) =>
+        (denial.index ?? index) === index && (forms.includes(denial.value) || deniedDigests(denial).includes(value)),
     );
     if (!found) return [];
     const why = found.reason === undefined ? "" : `: ${found.reason}`;

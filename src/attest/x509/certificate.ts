@@ -72,7 +72,7 @@ export function parseCertificate(der: Uint8Array): Certificate {
   return parsed.get(fingerprint, () => {
     try {
       // A copy, so that the cache neither pins the caller's buffer nor changes with it.
-      return decode(Uint8Array.from(der), fingerprint);
+      return decode(new Uint8Array(der), fingerprint);
     } catch (cause) {
       if (cause instanceof MalformedError) throw cause;
       throw new MalformedError("a certificate is not valid X.509", { cause });

@@ -1,5 +1,6 @@
 import { asBuffer } from "../../wire/bytes.ts";
 import { printable } from "../../wire/text.ts";
+import { oncePer } from "./cache.ts";
 import type { Certificate } from "./certificate.ts";
 import { type DerElement, oidOf, sequenceMembers, splitDer, Tag, unlessMalformed } from "./der.ts";
 import { TCB_EXTENSIONS, UEID } from "./dice.ts";
@@ -20,11 +21,11 @@ export interface DeviceInfo {
   serial: string;
 }
 
-export function deviceInfoOf(certificate: Certificate): DeviceInfo[] {
-  return membersOf(certificate, ALTERNATIVE_NAMES)
+export const deviceInfoOf = oncePer((certificate: Certificate): readonly DeviceInfo[] =>
+  membersOf(certificate, ALTERNATIVE_NAMES)
     .filter(({ tag }) => tag === Tag.explicit0)
-    .flatMap((otherName) => unlessMalformed(() => deviceInfoIn(otherName)));
-}
+    .flatMap((otherName) => unlessMalformed(() => deviceInfoIn(otherName))),
+);
 
 function deviceInfoIn({ content }: DerElement): DeviceInfo[] {
   const [type, wrapper] = splitDer(content, "an other-name", 2);
@@ -33,7 +34,7 @@ function deviceInfoIn({ content }: DerElement): DeviceInfo[] {
   if (value?.tag !== Tag.utf8String || value.content.length > MAX_DEVICE_INFO_BYTES) return [];
   const parts = asBuffer(value.content).toString().split(":");
   const [manufacturer = "", product = "", serial = ""] = parts.map((part) => printable(part.trim()));
-  return parts.length === 3 ? [{ manufacturer, product, serial }] : [];
+  return parts.length === 3 ? [Object.freeze({ manufacturer, product, serial })] : [];
 }
 
 /**

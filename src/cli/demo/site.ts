@@ -55,7 +55,10 @@ export async function startSite(stops: (() => Promise<void>)[]): Promise<Site> {
   const setup = await loadVerifierSetup(verifierFile);
   const verifier = startVerifier(setup, { clock, logger });
   stops.push(verifier.stop);
-  const page = await serveFleet({ ...verifier, rulePaths: () => setup.config }, { listen: setup.config.listen, clock, logger });
+  const page = await serveFleet(
+    { ...verifier, rulePaths: () => setup.config },
+    { listen: setup.config.listen, clock, logger },
+  );
   stops.push(page.close);
 
   for (const [agent, slots] of Object.entries(RACK)) {

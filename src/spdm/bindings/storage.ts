@@ -147,6 +147,6 @@ class StorageBinding implements SpdmBinding {
         hint: "Try a longer --timeout.",
       });
     }
-    return (await this.#channel.submit({ ...command, timeoutMs })).data;
+    return (await this.#channel.submit({ timeoutMs, ...command })).data;
   }
 }

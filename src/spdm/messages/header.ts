@@ -60,8 +60,10 @@ export const Code = {
   ERROR: 0x7f,
 } as const;
 
+const CODE_NAMES = new Map<number, string>(Object.entries(Code).map(([name, code]) => [code, name]));
+
 export function codeName(code: number): string {
-  return Object.entries(Code).find(([, value]) => value === code)?.[0] ?? `SPDM message ${hexNumber(code, 2)}`;
+  return CODE_NAMES.get(code) ?? `SPDM message ${hexNumber(code, 2)}`;
 }
 
 export const HEADER_SIZE = 4;

@@ -21,7 +21,7 @@ export async function call<Response extends { length: number }>(
   const { code } = decodeHeader(ask.request);
   // The copy lets go of the transport's buffer.
   const record = (response: Uint8Array, length: number): void =>
-    link.record({ request: ask.request, response: Uint8Array.from(response.subarray(0, length)) });
+    link.record({ request: ask.request, response: new Uint8Array(response.subarray(0, length)) });
   try {
     const response = await transfer(link, peer, ask);
     const error = errorIn(response);
