@@ -84,6 +84,8 @@ test("a sanitize that ended before the kill gives its stored result, and is neve
   await bench.agent.stop("SIGKILL");
   await bench.startAgent();
   expect(await replay()).toMatchObject({ state: "done", result: { state: "completed" } });
+  const { id } = bench.lastCommand();
+  await eventually(() => expect(bench.auditOf(id).at(-1)).toMatchObject({ outcome: "done", state: "completed" }));
   await expectIdle();
   expect(since(before)).toEqual([1, 0, 0]);
 }, 60_000);

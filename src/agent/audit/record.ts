@@ -23,16 +23,19 @@ export interface AuditRecord {
   error?: { code: string; message: string } | undefined;
   /** After an attestation or a firmware update. */
   verdict?: string | undefined;
+  /** The `state` in a result: a sanitize that is `done` may have `failed`. */
+  state?: string | undefined;
 }
 
 const cut = (text: string, length = MAX_TEXT_LENGTH) => (text.length > length ? `${text.slice(0, length)}…` : text);
 
 /** What the log and the event say of a record. Its size is bounded, and it holds no payload. */
-export function describe({ keys, digest, command = {}, decision, outcome, error, verdict }: AuditRecord) {
+export function describe({ keys, digest, command = {}, decision, outcome, error, verdict, state }: AuditRecord) {
   const [commandId, operation, drive] = [command.id, command.operation, command.drive].map((text) => text && cut(text));
+  const detail = error?.code ?? verdict ?? state;
   const what = `${command.dryRun ? "a dry run of " : ""}${operation ?? "a command"}${drive ? ` on ${drive}` : ""}`;
   return {
-    message: `${what}: ${outcome ?? decision}${error ? ` (${cut(error.code)})` : ""}`,
+    message: `${what}: ${outcome ?? decision}${detail ? ` (${cut(detail)})` : ""}`,
     commandId,
     digest,
     keys,
@@ -46,12 +49,13 @@ export function describe({ keys, digest, command = {}, decision, outcome, error,
     // The complaint about a bad argument quotes it.
     error: error && { code: cut(error.code), message: error.code === "bad-argument" ? undefined : cut(error.message) },
     verdict,
+    state,
   };
 }
 
-export function severityOf({ decision, outcome }: AuditRecord): NewEvent["severity"] {
+export function severityOf({ decision, outcome, state }: AuditRecord): NewEvent["severity"] {
   if (outcome === "outcome-unknown") return "alert";
-  return decision === "refused" || (outcome ?? "done") !== "done" ? "warning" : "info";
+  return decision === "refused" || state === "failed" || (outcome ?? "done") !== "done" ? "warning" : "info";
 }
 
 function boundedArguments(given: RawArguments, operation: string | undefined): Record<string, unknown> {

@@ -31,7 +31,10 @@ export class Trail {
   }
 
   ended(subject: Subject, outcome: Outcome): Promise<void> {
-    const details = outcome.state === "done" ? { verdict: verdictIn(outcome.result) } : { error: outcome.error };
+    const details =
+      outcome.state === "done"
+        ? { verdict: verdictIn(outcome.result), state: stateIn(outcome.result) }
+        : { error: outcome.error };
     return this.#note({ ...subject, decision: "accepted", outcome: outcome.state, ...details });
   }
 
@@ -58,6 +61,11 @@ export class Trail {
       this.#logger.error(fields, "cannot write to the audit log");
     });
   }
+}
+
+function stateIn(result: unknown): string | undefined {
+  const state = typeof result === "object" && result !== null && "state" in result && result.state;
+  return typeof state === "string" ? state : undefined;
 }
 
 /** An attestation's result is a verdict, and a firmware update's holds one. */

@@ -70,9 +70,8 @@ export class ImageReceiver {
       // With no name, it cannot be swapped, and a crash leaves nothing behind.
       await rm(path);
       await this.#spool(file);
-      const image = imageIn(file, manifest.size);
-      await checkWhole(image, manifest);
-      return image;
+      await checkWhole(file, manifest);
+      return imageIn(file, manifest.size);
     } catch (cause) {
       this.#wanted.clear();
       await file?.close().catch(() => {});
@@ -139,9 +138,14 @@ function imageIn(file: FileHandle, size: number): ReceivedImage {
   };
 }
 
-async function checkWhole(image: FirmwareImage, { size, sha384 }: ImageManifest): Promise<void> {
+async function checkWhole(file: FileHandle, { size, sha384 }: ImageManifest): Promise<void> {
   const hash = createHash("sha384");
-  for (let offset = 0; offset < size; offset += PIECE_BYTES) hash.update(await image.read(offset, PIECE_BYTES));
+  // One buffer for all: new ones would pile up to the image's size before V8 collects them.
+  const buffer = new Uint8Array(PIECE_BYTES);
+  for (let offset = 0; offset < size; offset += PIECE_BYTES) {
+    const { bytesRead } = await file.read(buffer, 0, PIECE_BYTES, offset);
+    hash.update(buffer.subarray(0, bytesRead));
+  }
   if (hash.digest("hex") !== sha384) {
     throw new RefusedError("image-mismatch", "the image does not have the signed SHA-384", { hint: UNTOUCHED });
   }

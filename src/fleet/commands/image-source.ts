@@ -19,8 +19,9 @@ export async function imageSource(path: string): Promise<ImageSource> {
   const size = await sizeOf(path);
   const whole = createHash("sha384");
   const pieces: string[] = [];
+  const buffer = new Uint8Array(PIECE_BYTES);
   for (let index = 0; index * PIECE_BYTES < size; index++) {
-    const bytes = await readPiece(path, size, index);
+    const bytes = await readPiece(path, size, index, buffer);
     whole.update(bytes);
     pieces.push(sha384Of(bytes));
   }
@@ -47,9 +48,14 @@ async function sizeOf(path: string): Promise<number> {
   );
 }
 
-async function readPiece(path: string, size: number, index: number): Promise<Uint8Array> {
+async function readPiece(
+  path: string,
+  size: number,
+  index: number,
+  buffer = new Uint8Array(PIECE_BYTES),
+): Promise<Uint8Array> {
   const position = index * PIECE_BYTES;
-  const bytes = new Uint8Array(Math.min(PIECE_BYTES, size - position));
+  const bytes = buffer.subarray(0, size - position);
   const { bytesRead } = await open(path)
     .then((file) => file.read(bytes, 0, bytes.length, position).finally(() => file.close()))
     .catch((cause: unknown) => {
