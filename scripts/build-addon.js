@@ -1,4 +1,5 @@
-// Builds native/ when its sources have changed. Only `mctp:` and /dev/nvmeN need it, so it never fails the build.
+// Builds native/ when its sources have changed, unless a release brought an addon for this machine.
+// Only `mctp:` and /dev/nvmeN need it, so it never fails the build.
 import { spawnSync } from "node:child_process";
 import { createHash } from "node:crypto";
 import { existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
@@ -22,9 +23,17 @@ function isInstalled(program) {
   return folders.some((folder) => existsSync(join(folder, program)));
 }
 
+/** In a process of its own, because a build for another C library or processor may crash. */
+function prebuildLoads() {
+  if (!existsSync(join(native, "prebuilds"))) return false;
+  const options = { cwd: native, env: { ...process.env, PREBUILDS_ONLY: "1" } };
+  return spawnSync(process.execPath, ["-e", 'require("node-gyp-build")()'], options).status === 0;
+}
+
 /** Returns why there is no addon, if there is none. */
 function buildAddon() {
   if (process.platform !== "linux") return "it is for Linux only";
+  if (prebuildLoads()) return undefined;
   const digest = digestOfSources();
   const isBuilt = existsSync(join(build, "Release", "sideband.node")) && existsSync(stamp);
   if (isBuilt && readFileSync(stamp, "utf8") === digest) return undefined;

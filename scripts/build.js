@@ -1,14 +1,16 @@
 // Bundles the product into dist/. Chunks are split so that each command loads only what it uses.
-import { chmodSync, rmSync } from "node:fs";
+import { chmodSync, rmSync, writeFileSync } from "node:fs";
 import { build } from "esbuild";
+import { licencesOf } from "./build-licences.js";
 import { buildPage } from "./build-page.js";
 
 rmSync("dist", { recursive: true, force: true });
-await build({
+const { metafile } = await build({
   entryPoints: { sideband: "src/cli/main.ts" },
   outdir: "dist",
   bundle: true,
   splitting: true,
+  metafile: true,
   format: "esm",
   platform: "node",
   target: "node20",
@@ -20,3 +22,8 @@ await build({
   },
 });
 chmodSync("dist/sideband.js", 0o755);
+
+const bundled = Object.values(metafile.outputs).flatMap(({ inputs }) => Object.keys(inputs));
+// Its headers are compiled into the prebuilt addons.
+const compiledIn = "node_modules/node-addon-api/napi.h";
+writeFileSync("dist/THIRD-PARTY-LICENSES.txt", licencesOf([...bundled, compiledIn]));
