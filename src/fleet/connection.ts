@@ -40,6 +40,8 @@ export interface ConnectionOptions {
   maxPacketBytes?: number;
   /** Subscribed again on each connect. A string is a filter. */
   subscriptions?: (string | Subscription)[];
+  /** Runs on each connect, between the subscriptions and `onConnect`. If it rejects, the connection starts again. */
+  catchUp?(session: Session): Promise<void>;
   /** Called on each connect, once the broker has answered the subscriptions. */
   onConnect?(): void;
   /** Called when a connection that the broker had accepted ends. */
@@ -165,7 +167,7 @@ export class Connection {
   }
 
   async #resume(session: Session, protocolVersion: number): Promise<void> {
-    const { clock, logger, outbox } = this.#options;
+    const { clock, logger, outbox, catchUp } = this.#options;
     this.#connected = true;
     this.#warned.clear();
     logger.info({ broker: this.#dialer.url, protocolVersion }, "connected to the broker");
@@ -175,8 +177,14 @@ export class Connection {
     }
     const onRefused = (filter: string, cause: unknown) =>
       this.#warn(`the broker refuses a subscription to ${filter}`, cause);
-    this.#subscriber = new Subscriber(session, subscriptions, { clock, onRefused });
+    const wanted = subscriptions.filter(({ deferred }) => !deferred);
+    this.#subscriber = new Subscriber(session, wanted, { clock, onRefused });
     const subscribed = this.#subscriber.start();
+    if (catchUp) {
+      // Nothing is published meanwhile: a queue full of retained messages would drop the acknowledgements.
+      await subscribed.then(() => catchUp(session)).catch((error) => session.abort(error));
+      if (!session.open || this.#closing) return;
+    }
     this.#state.attach((publication) => this.#sendState(session, publication));
     outbox?.attach((publication) => session.publish(publication));
     await subscribed;

@@ -41,7 +41,11 @@ export class RetainedReader {
   }
 
   /** With `agents`, only theirs. The subscriptions stay, so live messages follow. */
-  async read(session: Session, kinds: readonly TopicName[], agents: readonly string[] = []): Promise<void> {
+  async read(
+    session: Pick<Session, "subscribe">,
+    kinds: readonly TopicName[],
+    agents: readonly string[] = [],
+  ): Promise<void> {
     const scopes = agents.length > 0 ? agents.map((agent) => ({ agent })) : [{}];
     for (const kind of ["agentStatus", ...kinds] as const) {
       for (const scope of scopes) {
@@ -59,7 +63,7 @@ export class RetainedReader {
   }
 
   /** Mosquitto acknowledges behind what it has queued. Other brokers send retained messages at their leisure. */
-  async #end(session: Session): Promise<void> {
+  async #end(session: Pick<Session, "subscribe">): Promise<void> {
     await session.subscribe({ filter: BARRIER, qos: 0 });
     await this.#quiet();
   }

@@ -123,6 +123,10 @@ export class Session {
     return this.#request(`subscribing to ${filter}`, (done) => this.#client.subscribe(filter, { qos, rap }, done));
   }
 
+  unsubscribe(filters: string[]): Promise<void> {
+    return this.#request("unsubscribing", (done) => this.#client.unsubscribe(filters, done));
+  }
+
   /** Says goodbye, so that the broker drops the will. */
   close(): Promise<Error> {
     if (!this.#failure) this.#client.end();

@@ -3,6 +3,8 @@ export interface Subscription {
   filter: string;
   /** Under MQTT 3.1.1, which has no shared subscriptions, subscribes to the filter without its group. */
   orUnshared?: boolean;
+  /** Leaves the subscribing to the connection's `catchUp`. */
+  deferred?: boolean;
   /** 1 unless told. A broker drops what overflows its queue for QoS 1, which many retained topics can do. */
   qos?: 0 | 1;
   /** Marks a message as retained if its sender did, even when it arrives live. MQTT 3.1.1 cannot. */

@@ -8,10 +8,10 @@ import { type Clock, Deadline, sleep } from "../wire/clock.ts";
 import { InputError, RefusedError, TransportError } from "../wire/errors.ts";
 import { printable } from "../wire/text.ts";
 import { type Acceptance, acceptanceMessage } from "./acceptance.ts";
+import { CatchUp } from "./catch-up.ts";
 import type { VerifierSetup } from "./setup.ts";
 
 const CONNECT_MS = 5000;
-const QUIET_MS = 500;
 
 export interface AcceptRequest {
   serial: string;
@@ -33,29 +33,32 @@ export async function acceptFindings(
     });
   }
   const verdicts = new Map<string, FleetVerdict>();
-  const heard = { subscribed: false, retained: 0, trouble: "" };
+  const heard = { all: false, lost: false, trouble: "" };
   const warn = (fields: { reason?: string }, message: string) => {
     heard.trouble = `${message}: ${fields.reason}`;
   };
+  const logger = { info() {}, warn, error: warn };
+  const catchUp = new CatchUp(["verdict"], { clock, logger });
   const connection = new Connection(dialer, {
     clock,
-    logger: { info() {}, warn, error: warn },
+    logger,
     clientId: `sideband-accept-${randomUUID()}`,
-    subscriptions: [{ filter: topicOf("verdict"), qos: 0 }],
+    catchUp: (session) => catchUp.run(session),
     onConnect() {
-      heard.subscribed = true;
+      heard.all = true;
+    },
+    onDisconnect() {
+      heard.lost = true;
     },
     onMessage(message, retained) {
-      if (retained) heard.retained++;
+      if (retained) catchUp.note(topicOf(message.kind, message.names));
       keepLatest(verdicts, message, request.serial, key);
     },
   });
   try {
     const deadline = new Deadline(clock, CONNECT_MS);
-    while (!heard.subscribed && deadline.remainingMs > 0) await sleep(clock, 20);
-    for (let before = -1; heard.subscribed && before !== heard.retained; await sleep(clock, QUIET_MS))
-      before = heard.retained;
-    if (!heard.subscribed || !connection.connected) {
+    while (!heard.all && !heard.lost && (connection.connected || deadline.remainingMs > 0)) await sleep(clock, 20);
+    if (!heard.all) {
       throw new TransportError("unreachable", `${dialer.url}: ${heard.trouble || "the broker does not answer"}`);
     }
     const findings = findingsOf([...verdicts.values()], request);

@@ -4,13 +4,13 @@ import { decodeMessage, type Message, parseTopic, type TopicName, topicOf } from
 import type { FleetView, Names } from "../fleet/view.ts";
 import { verifiedAcceptance } from "./acceptance.ts";
 import type { Board, Docket } from "./board.ts";
+import { CatchUp } from "./catch-up.ts";
 import type { Challenger } from "./challenger.ts";
 import type { Context } from "./context.ts";
 import type { Intake } from "./intake.ts";
 import type { Ledger } from "./ledger.ts";
 
-/** MQTT does not mark the end of the retained messages, so a silence this long stands for it. */
-export const QUIET_MS = 250;
+const DECODED = ["acceptance", "driveStatus", "attestation", "inventory", "health"] as const;
 const MAX_WAITING = 20_000;
 const MAX_WAITING_BYTES = 128 * 1024 * 1024;
 
@@ -26,30 +26,30 @@ export interface Parts {
 export class Inbox {
   readonly #parts: Parts;
   readonly #board: Board;
+  readonly #catchUp: CatchUp;
   readonly #byAgent = new Map<string, Set<Docket>>();
   #waiting: Message[] = [];
   #waitingBytes = 0;
-  #retainedHeard = 0;
   #settled = false;
   #rulesChanged = true;
-  #cancelSettling = () => {};
 
   constructor(parts: Parts) {
     this.#parts = parts;
     this.#board = parts.ledger.board;
+    this.#catchUp = new CatchUp(["verdict", "storedEvidence", ...DECODED, "nonce"], parts.context);
   }
 
   get settled(): boolean {
     return this.#settled;
   }
 
-  get handlers(): Pick<ConnectionOptions, "subscriptions" | "onConnect" | "onDisconnect" | "onMessage"> {
+  get handlers(): Pick<ConnectionOptions, "subscriptions" | "catchUp" | "onConnect" | "onDisconnect" | "onMessage"> {
     const { ledger, challenger, context } = this.#parts;
-    const retained = (kind: TopicName): Subscription => ({ filter: topicOf(kind), qos: 0 });
+    const retained = (kind: TopicName): Subscription => ({ filter: topicOf(kind), deferred: true });
     const raw = (kind: TopicName, take: (names: Names, topic: string, bytes: Uint8Array) => void): Subscription => ({
       ...retained(kind),
       onRaw: (topic, bytes, stored) => {
-        if (stored) this.#retainedHeard++;
+        if (stored) this.#catchUp.note(topic);
         const names = parseTopic(topic)?.names;
         if (names) take({ agent: names.agent ?? "", drive: names.drive ?? "" }, topic, bytes);
       },
@@ -57,7 +57,7 @@ export class Inbox {
     const subscriptions = [
       raw("verdict", (names, topic, bytes) => this.#with(names, (docket) => ledger.hear(docket, topic, bytes))),
       raw("storedEvidence", (names, _, bytes) => this.#with(names, (docket) => this.#board.sawEvidence(docket, bytes))),
-      ...(["acceptance", "agentStatus", "driveStatus", "attestation", "inventory", "health"] as const).map(retained),
+      ...(["agentStatus", ...DECODED] as const).map(retained),
       raw("nonce", ({ agent }, topic, bytes) => {
         const message = decodeMessage(topic, bytes);
         challenger.observe(agent, message?.kind === "nonce" ? message.payload : undefined);
@@ -68,7 +68,8 @@ export class Inbox {
     ];
     return {
       subscriptions,
-      onConnect: () => this.#awaitQuiet(),
+      catchUp: (session) => this.#catchUp.run(session),
+      onConnect: () => this.#settle(),
       onDisconnect: () => this.suspend(),
       onMessage: (message, stored) => this.#receive(message, stored),
     };
@@ -81,20 +82,8 @@ export class Inbox {
   }
 
   suspend(): void {
-    this.#cancelSettling();
     if (this.#settled) this.#parts.ledger.close();
     this.#settled = false;
-  }
-
-  #awaitQuiet(): void {
-    const heard = this.#retainedHeard;
-    const { clock } = this.#parts.context;
-    // The second timer lets the socket be read first, where the process was too busy to.
-    this.#cancelSettling = clock.after(QUIET_MS, () => {
-      this.#cancelSettling = clock.after(1, () =>
-        heard === this.#retainedHeard ? this.#settle() : this.#awaitQuiet(),
-      );
-    });
   }
 
   #settle(): void {
@@ -107,7 +96,7 @@ export class Inbox {
   }
 
   #receive(message: Message, stored: boolean): void {
-    if (stored) this.#retainedHeard++;
+    if (stored) this.#catchUp.note(topicOf(message.kind, message.names));
     this.#parts.view.feed(message);
     const { kind } = message;
     // What an agent says of a drive keeps its order with the drive's evidence.
