@@ -65,7 +65,7 @@ export class Link {
       },
       close: async () => {
         if (peer.closed.aborted) return;
-        closing.abort();
+        closing.abort("closed");
         for (const entry of this.#listeners) if (entry.peer === peer) this.#listeners.delete(entry);
         for (const [exchange, owner] of this.#exchanges) if (owner === peer) exchange.fail("closed before the reply");
         if (--this.#endpoints === 0) this.#connection?.end("it was closed");
