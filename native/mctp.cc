@@ -107,7 +107,10 @@ class MctpSocket : public Napi::ObjectWrap<MctpSocket> {
   }
 
   void Close(const Napi::CallbackInfo&) {
-    if (Release()) Unref();
+    if (!Release()) return;
+    // The callback's closure usually holds this socket, and a strong reference to it would keep both for ever.
+    on_readable_.Reset();
+    Unref();
   }
 
  private:
