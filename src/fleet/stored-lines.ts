@@ -31,15 +31,22 @@ export interface StoredLines<T> {
 export function decodeLines<T>(bytes: Uint8Array, schema: z.ZodMiniType<T>): StoredLines<T> {
   const text = new TextDecoder("utf-8", { ignoreBOM: true }).decode(bytes);
   const version = HEADER.exec(text)?.[1];
-  const lines = text.split("\n");
-  const torn = lines.pop() !== "";
-  const body = lines.slice(1);
-  const records = body.flatMap((line) => decodeRecord(line, schema));
-  return { version: version ? Number(version) : undefined, records, damagedLines: body.length - records.length, torn };
+  const torn = text !== "" && !text.endsWith("\n");
+  const records: T[] = [];
+  let damagedLines = 0;
+  // Line by line, so that a file of nothing but line feeds costs no memory.
+  for (let start = text.indexOf("\n") + 1, end = text.indexOf("\n", start); end >= 0; end = text.indexOf("\n", start)) {
+    const found = decodeRecord(text.slice(start, end), schema);
+    if (found.length === 0) damagedLines++;
+    else records.push(...found);
+    start = end + 1;
+  }
+  return { version: version ? Number(version) : undefined, records, damagedLines, torn };
 }
 
 function decodeRecord<T>(line: string, schema: z.ZodMiniType<T>): T[] {
   const [, expected, json = ""] = RECORD.exec(line) ?? [];
+  if (expected === undefined) return [];
   try {
     return checksum(json) === expected ? [schema.parse(JSON.parse(json))] : [];
   } catch {

@@ -1,4 +1,5 @@
 import type * as z from "zod/mini";
+import { hasTooManyItems } from "../wire/json-limits.ts";
 import { imagePiece, resultMessage, signedCommand } from "./commands/schemas.ts";
 import { event } from "./events.ts";
 import { nonceMessage } from "./nonces.ts";
@@ -166,8 +167,10 @@ export function encodeMessage<Name extends TopicName>(
 export function decodeMessage(topic: string, bytes: Uint8Array): Message | undefined {
   const parsed = parseTopic(topic);
   if (!parsed || bytes.length > MAX_PAYLOAD_BYTES) return undefined;
+  const json = new TextDecoder().decode(bytes);
+  if (hasTooManyItems(json)) return undefined;
   try {
-    const payload = TOPICS[parsed.kind].payload.parse(JSON.parse(new TextDecoder().decode(bytes)));
+    const payload = TOPICS[parsed.kind].payload.parse(JSON.parse(json));
     return { ...parsed, payload } as Message;
   } catch {
     return undefined;

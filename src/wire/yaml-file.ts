@@ -6,6 +6,7 @@ import { readTextFile } from "./files.ts";
 import { withoutLogins } from "./secrets.ts";
 import { closestWord } from "./spelling.ts";
 import { printable } from "./text.ts";
+import { excessIn } from "./yaml-limits.ts";
 import { type Fault, mendSpaces } from "./yaml-spaces.ts";
 
 const MAX_FILE_BYTES = 1024 * 1024;
@@ -41,6 +42,11 @@ export class YamlFile {
     this.#path = path;
     this.#code = code;
     const { text, faults } = mendSpaces(readTextFile(path, MAX_FILE_BYTES));
+    const excess = excessIn(text);
+    if (excess) {
+      const line = text.slice(0, excess.offset).split("\n").length;
+      throw new InputError(code, printable(`${path}:${line}: ${excess.text}`));
+    }
     this.#faults = faults;
     this.#document = parseDocument(text, { lineCounter: this.#lines, prettyErrors: false, logLevel: "error" });
     const syntax = [...this.#document.errors, ...this.#document.warnings];

@@ -51,6 +51,7 @@ export function seal(data: Entry | Head, { key }: Key): { hash: string; bytes: U
 /** Undefined unless the line, as `linesOf` gives it, has its own hash and fits the schema. */
 export function unseal<T>(line: string, schema: z.ZodMiniType<T>): Sealed<T> | undefined {
   const [, hash, signature = "", json = ""] = LINE.exec(line) ?? [];
+  if (hash === undefined) return undefined;
   const bytes = Buffer.from(json, "latin1");
   if (hash !== sha256(bytes)) return undefined;
   try {

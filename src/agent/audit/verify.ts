@@ -50,6 +50,9 @@ export interface Basis {
   witnessed?: readonly string[];
 }
 
+/** The hash and the signature alone take over 200 bytes of a line, so the agent never writes this many. */
+const MAX_LINES = 4096;
+
 type Place = { file: string; line: number };
 type Placed = Sealed<Entry> & { place: Place };
 
@@ -59,9 +62,13 @@ export function verifyAuditLog(storage: Pick<Storage, "read">, { keys, witnessed
   const signed = (sealed: Sealed<unknown>) => isSignedBy(sealed, keys);
   const findings: Finding[] = [];
   const entries = files
-    .map(({ file, lines }) =>
-      lines.flatMap((text, index) => entryAt({ file, line: index + 1 }, text, signed, findings)),
-    )
+    .map(({ file, lines }) => {
+      if (lines.length > MAX_LINES) {
+        findings.push({ code: "edited", file, line: MAX_LINES + 1, message: `the file has over ${MAX_LINES} lines` });
+      }
+      const read = lines.slice(0, MAX_LINES);
+      return read.flatMap((text, index) => entryAt({ file, line: index + 1 }, text, signed, findings));
+    })
     .sort(([a], [b]) => (a?.data.file ?? 0) - (b?.data.file ?? 0))
     .flat();
   const [first, last] = [entries[0], entries.at(-1)];

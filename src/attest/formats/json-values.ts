@@ -1,5 +1,6 @@
 import { fromBase64 } from "../../wire/bytes.ts";
 import { MalformedError } from "../../wire/errors.ts";
+import { hasTooManyItems, MAX_JSON_ITEMS } from "../../wire/json-limits.ts";
 import { decodeText } from "../../wire/text.ts";
 import { MAX_EVIDENCE_BYTES } from "../evidence.ts";
 
@@ -14,6 +15,7 @@ export function jsonObjectIn(bytes: Uint8Array): Record<string, unknown> | undef
     return undefined;
   }
   if (!text.trimStart().startsWith("{")) return undefined;
+  if (hasTooManyItems(text)) throw new MalformedError(`it has more than ${MAX_JSON_ITEMS} JSON values`);
   try {
     return JSON.parse(text);
   } catch (cause) {

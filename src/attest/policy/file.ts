@@ -3,6 +3,7 @@ import * as z from "zod/mini";
 import { InputError, messageOf } from "../../wire/errors.ts";
 import { printableLines } from "../../wire/text.ts";
 import { YamlFile } from "../../wire/yaml-file.ts";
+import { excessIn } from "../../wire/yaml-limits.ts";
 import type { Policy } from "./policy.ts";
 import { policySchema } from "./schema.ts";
 
@@ -33,9 +34,12 @@ export function typeByKey(document: Document): void {
 export function parsePolicy(text: string): Policy {
   const refusal = (why: string) => new InputError("bad-policy", printableLines(`the policy is not valid: ${why}`));
   if (Buffer.byteLength(text) > MAX_POLICY_BYTES) throw refusal(`it is over the limit of ${MAX_POLICY_BYTES} bytes`);
-  const document = parseDocument(text, { logLevel: "error" });
+  const excess = excessIn(text);
+  if (excess) throw refusal(excess.text);
+  // The library's pretty errors each copy their line, which is slow for many on a long one.
+  const document = parseDocument(text, { prettyErrors: false, logLevel: "error" });
   const [fault] = [...document.errors, ...document.warnings];
-  if (fault) throw refusal(fault.message);
+  if (fault) throw refusal(`line ${text.slice(0, fault.pos[0]).split("\n").length}: ${fault.message}`);
   typeByKey(document);
   let value: unknown;
   try {

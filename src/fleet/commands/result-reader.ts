@@ -1,6 +1,8 @@
 // The operator's end of `results/<id>`.
+
 import { concat, fromBase64 } from "../../wire/bytes.ts";
 import { MalformedError } from "../../wire/errors.ts";
+import { MAX_JSON_ITEMS } from "../../wire/json-limits.ts";
 import { fromBase64url, RESULT_TYPE, sha384Of, verifies } from "./jws.ts";
 import type { Key } from "./keys.ts";
 import { type ResultPayload, resultPayload } from "./schemas.ts";
@@ -34,7 +36,7 @@ export class ResultReader {
       this.unsigned++;
       return undefined;
     }
-    const answer = resultPayload.safeParse(jsonIn(fromBase64url(payload))).data;
+    const answer = resultPayload.safeParse(jsonIn(fromBase64url(payload), MAX_JSON_ITEMS)).data;
     if (answer?.id !== id || answer.agent !== agent) return undefined;
     const refusesMessage = answer.state === "refused" && answer.digest === messageDigest;
     if (answer.digest !== payloadDigest && !refusesMessage) return undefined;
@@ -49,6 +51,6 @@ export class ResultReader {
     if (pieces.length < parts.count) throw new MalformedError(`${pieces.length} of its ${parts.count} parts came`);
     const json = concat(...pieces);
     if (sha384Of(json) !== parts.sha384) throw new MalformedError("its parts do not have its digest");
-    return decodeValue(jsonIn(json));
+    return decodeValue(jsonIn(json, json.length));
   }
 }

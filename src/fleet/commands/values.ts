@@ -1,9 +1,13 @@
 // JSON for values that hold bigints and byte arrays: `{ "$bigint": "1" }` and `{ "$bytes": "<base64>" }`.
 // A value's own key that starts with `$` gets a second one.
+
 import { fromBase64, toBase64 } from "../../wire/bytes.ts";
 import { MalformedError } from "../../wire/errors.ts";
+import { hasTooManyItems } from "../../wire/json-limits.ts";
 
 const MAX_DEPTH = 64;
+/** The manifest of the largest image has 512. */
+const MAX_COMMAND_ITEMS = 4096;
 
 export function encodeValue(value: unknown): unknown {
   if (typeof value === "bigint") return { $bigint: value.toString() };
@@ -33,9 +37,10 @@ export function decodeValue(value: unknown, depth = 0): unknown {
 }
 
 /** Undefined unless it is JSON in UTF-8. */
-export function jsonIn(bytes: Uint8Array): unknown {
+export function jsonIn(bytes: Uint8Array, maxItems = MAX_COMMAND_ITEMS): unknown {
   try {
-    return JSON.parse(new TextDecoder("utf-8", { fatal: true }).decode(bytes));
+    const json = new TextDecoder("utf-8", { fatal: true }).decode(bytes);
+    return hasTooManyItems(json, maxItems) ? undefined : JSON.parse(json);
   } catch {
     return undefined;
   }
