@@ -103,6 +103,7 @@ test("a power cycle whose flags another reader cleared shows in the counters", a
 test("evidence that was being gathered when the drive reset is thrown away", async () => {
   const { drive, pass, story, monitors } = await watchedDrive();
   drive.addFault(lateReply(2000, { when: isAdmin(AdminOpcode.securityReceive) }));
+  (await drive.spdm()).reset();
   monitors.attestAllSoon();
   drive.model.changeFlags = Change.subsystemReset;
   await pass(60);
