@@ -1,12 +1,13 @@
 // Bundles the product into dist/. Chunks are split so that each command loads only what it uses.
 import { chmodSync, rmSync, writeFileSync } from "node:fs";
 import { build } from "esbuild";
+import { buildDeclarations } from "./build-declarations.js";
 import { licencesOf } from "./build-licences.js";
 import { buildPage } from "./build-page.js";
 
 rmSync("dist", { recursive: true, force: true });
 const { metafile } = await build({
-  entryPoints: { sideband: "src/cli/main.ts" },
+  entryPoints: { sideband: "src/cli/main.ts", index: "src/index.ts" },
   outdir: "dist",
   bundle: true,
   splitting: true,
@@ -22,6 +23,7 @@ const { metafile } = await build({
   },
 });
 chmodSync("dist/sideband.js", 0o755);
+buildDeclarations("dist/types");
 
 const bundled = Object.values(metafile.outputs).flatMap(({ inputs }) => Object.keys(inputs));
 // Its headers are compiled into the prebuilt addons.

@@ -12,7 +12,8 @@ const ROWS = [
   ["drive"],
   ["fleet"],
   ["agent", "verifier"],
-  ["cli", "index.ts"],
+  ["cli", "library"],
+  ["index.ts"],
 ];
 const folderOf = (path) => path.split(sep)[1];
 const rowOf = (path) => ROWS.findIndex((row) => row.includes(folderOf(path)));

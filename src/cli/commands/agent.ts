@@ -1,9 +1,7 @@
 import { setFlagsFromString } from "node:v8";
-import { type Agent, startAgent } from "../../agent/agent.ts";
-import { type AgentSetup, loadSetup } from "../../agent/setup.ts";
-import { openDrive } from "../../drive/open.ts";
+import { runAgent } from "../../agent/run.ts";
+import { loadSetup } from "../../agent/setup.ts";
 import { string, toggle } from "../../drive/parameters.ts";
-import { createLogger } from "../../fleet/logger.ts";
 import { sleep, systemClock } from "../../wire/clock.ts";
 import { Exit } from "../../wire/errors.ts";
 import { checkReport } from "../agent-check.ts";
@@ -28,26 +26,10 @@ export const command = defineCommand({
     setFlagsFromString("--semi-space-growth-factor=1");
     const stopped = untilStopped();
     const onHangup = catchHangups();
-    const load = () => loadSetup(options.config);
-    const setup = await load();
-    const logger = createLogger(setup.config.logLevel);
-    const onReload = ({ config }: AgentSetup) => {
-      logger.level = config.logLevel;
-    };
-
-    // The port comes first: a second copy of the agent must fail before it evicts the first from the broker.
-    let agent: Agent | undefined;
-    const { listen } = setup.config;
-    const server =
-      listen &&
-      (await (await import("../../agent/status-server.ts")).serveStatus(listen, () => agent?.status(), logger));
-    try {
-      agent = await startAgent(setup, { clock: systemClock, logger, openDrive, onReload });
-      onHangup(() => void agent?.reload(load));
-      await stopped;
-    } finally {
-      await server?.close();
-    }
+    const agent = await runAgent(options.config);
+    // The log and an event have already told of a reload that failed.
+    onHangup(() => void agent.reload().catch(() => {}));
+    await stopped;
     await Promise.race([agent.stop(), sleep(systemClock, LONGEST_STOP_MS)]);
     // A command to a hung drive may still be waiting for its deadline.
     process.exit(Exit.ok);

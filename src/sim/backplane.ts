@@ -1,8 +1,8 @@
-import { SimBus } from "../../sim/bus.ts";
-import { createSimDrive, type ProfileName } from "../../sim/profiles.ts";
-import type { Clock } from "../../wire/clock.ts";
+import type { Clock } from "../wire/clock.ts";
+import { SimBus } from "./bus.ts";
+import { createSimDrive, type ProfileName } from "./profiles.ts";
 
-const FIRST_EID = 9;
+export const FIRST_EID = 9;
 const HOST = "127.0.0.1";
 
 export interface Backplane {
