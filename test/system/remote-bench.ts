@@ -1,12 +1,14 @@
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { connectAsync } from "mqtt";
+import { signCommand } from "../../src/fleet/commands/command.ts";
 import { createKeyFiles } from "../../src/fleet/commands/keys.ts";
 import { SimBus } from "../../src/sim/bus.ts";
 import { simFirmwareImage } from "../../src/sim/nvme/maintenance/image.ts";
 import { createSimDrive } from "../../src/sim/profiles.ts";
 import { createSimVendor } from "../../src/sim/spdm/index.ts";
 import { systemClock } from "../../src/wire/clock.ts";
+import { commandWith } from "../fleet/commands/support.ts";
 import { eventually, sideband, startSideband } from "../support/cli.ts";
 import { Mosquitto } from "./mosquitto.ts";
 
@@ -89,6 +91,12 @@ export async function remoteBench() {
         ...["send", "--broker", broker.url, "--key", file("admin.key"), "--agent-key", file("state/agent.key.pub")],
         ...["--agent", "a", "--drive", "A", "--yes", ...args],
       ]),
+    /** Has a read run to its end, without starting a process. */
+    async read(operation) {
+      const command = commandWith({ agent: "a", drive: "A", operation });
+      await watcher.publishAsync(`${AGENT}/commands`, JSON.stringify(await signCommand(command, [admin])), { qos: 1 });
+      await latest(`results/${command.id}`, { state: "done" });
+    },
     /** The latest command as the broker saw it, and its id. */
     lastCommand() {
       const signed = payloads("commands").at(-1);

@@ -42,9 +42,7 @@ async function replay() {
 }
 
 /** Reads queue behind whatever the agent might have started on the drive. */
-async function expectIdle() {
-  expect(await bench.send("id-ctrl").exited).toMatchObject({ status: 0 });
-}
+const expectIdle = () => bench.read("id-ctrl");
 
 async function expectUnknownAfterRestart(sender) {
   await bench.startAgent();

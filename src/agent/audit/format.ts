@@ -23,6 +23,8 @@ export const entrySchema = z.looseObject({
   previous: z.string(),
   at: z.string(),
   message: z.string(),
+  /** The head record that the agent found, where its own key had not signed it. */
+  formerHead: z.optional(z.string()),
 });
 export const headSchema = z.object({ ...place, type: z.literal("head"), hash: z.string() });
 

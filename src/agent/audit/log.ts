@@ -22,7 +22,7 @@ export interface AuditOptions {
   maxFileBytes?: number;
 }
 
-type Content = Pick<Entry, "type" | "message"> & { drive?: string | undefined };
+type Content = Pick<Entry, "type" | "message" | "formerHead"> & { drive?: string | undefined };
 type End = { tip: Tip; size: number };
 
 export class AuditLog {
@@ -59,11 +59,11 @@ export class AuditLog {
   async #findEnd(storage: Storage): Promise<End> {
     const known = this.#tip && { tip: this.#tip, size: storage.read(fileName(this.#tip.file))?.length ?? 0 };
     if (known && known.size === this.#size) return known;
-    const { damage, ...end } = resume(storage, this.#options.key, this.#tip);
+    const { damage, formerHead, ...end } = resume(storage, this.#options.key, this.#tip);
     this.#tip = end.tip;
     if (damage) {
       const message = `the audit log was not as the agent left it: ${damage}`;
-      return this.#write(storage, end, { type: "audit-damaged", message }, "alert");
+      return this.#write(storage, end, { type: "audit-damaged", message, formerHead }, "alert");
     }
     await this.#writeHead(storage, end);
     return end;

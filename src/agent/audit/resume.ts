@@ -29,8 +29,11 @@ export interface Resumption {
   size: number;
   /** What is wrong with the log's end, if no crash explains it. */
   damage: string | undefined;
+  /** Set where a change of key would explain the damage. Only whoever has the former key can tell. */
+  formerHead?: string;
 }
 
+const MAX_HEAD_BYTES = 1024;
 const START: Tip = { sequence: 0, hash: NO_HASH, file: 1, line: 0 };
 
 /** Finds where the chain goes on. It goes on from what the agent wrote, so that a restart mends no tampering. */
@@ -52,6 +55,10 @@ export function resume(storage: Storage, key: Key, remembered?: Tip): Resumption
   const endsAtTip = (last === undefined ? NO_HASH : unseal(last, entrySchema)?.hash) === hash;
   const damaged = (damage: string) => ({ tip, size: bytes.length, damage });
   if (!endsAtTip) return damaged(`${fileName(file)} did not end with entry ${sequence}`);
+  if (!head && sealed?.data.hash === hash && headBytes && headBytes.length <= MAX_HEAD_BYTES) {
+    const formerHead = Buffer.from(headBytes).toString();
+    return { ...damaged("the head record was signed with another key"), formerHead };
+  }
   if (!head && headBytes) return damaged("the head record was damaged, or signed with another key");
   if (!head && sequence > 0) return damaged("the head record was missing");
   // Half a line that no head names is what a crash leaves. Its command never ran on the strength of it.

@@ -54,6 +54,7 @@ export interface Basis {
 const MAX_LINES = 4096;
 
 type Place = { file: string; line: number };
+type SignatureCheck = (sealed: Sealed<unknown>) => boolean;
 type Placed = Sealed<Entry> & { place: Place };
 
 /** Only reads, so the agent may be running. */
@@ -114,7 +115,7 @@ function steadyReading(storage: Pick<Storage, "read">) {
   throw new TransportError("timeout", "the audit log changed during every reading", { hint: "Try again." });
 }
 
-function entryAt(place: Place, text: string, signed: (entry: Sealed<Entry>) => boolean, findings: Finding[]): Placed[] {
+function entryAt(place: Place, text: string, signed: SignatureCheck, findings: Finding[]): Placed[] {
   const note = (code: Finding["code"], message: string) => findings.push({ code, ...place, message });
   const entry = unseal(text, entrySchema);
   if (!entry) {
@@ -124,8 +125,14 @@ function entryAt(place: Place, text: string, signed: (entry: Sealed<Entry>) => b
   const { sequence, file, type, at, message } = entry.data;
   if (!signed(entry)) note("bad-signature", `entry ${sequence} is not signed with the agent's key`);
   if (fileName(file) !== place.file) note("out-of-order", `entry ${sequence} belongs in ${fileName(file)}`);
-  if (type === "audit-damaged") note("damaged", `at ${at}, ${message}`);
+  if (type === "audit-damaged" && !isChangeOfKey(entry.data, signed)) note("damaged", `at ${at}, ${message}`);
   return [{ ...entry, place }];
+}
+
+/** The former key vouches that the log ended where the new key took it up. */
+function isChangeOfKey({ formerHead = "", previous }: Entry, signed: SignatureCheck): boolean {
+  const head = unsealHead(Buffer.from(formerHead));
+  return head?.data.hash === previous && signed(head);
 }
 
 function* chainFindings(entries: Placed[]): Generator<Finding> {

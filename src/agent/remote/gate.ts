@@ -1,7 +1,7 @@
 import { OutcomeUnknownError } from "../../drive/perform.ts";
 import type { RemoteCommand } from "../../fleet/commands/command.ts";
 import { resolveCommand } from "../../fleet/commands/registry.ts";
-import { failed, type Outcome, refused } from "../../fleet/commands/results.ts";
+import { failed, type Outcome, provisional, refused } from "../../fleet/commands/results.ts";
 import type { ImagePiece } from "../../fleet/commands/schemas.ts";
 import type { Clock } from "../../wire/clock.ts";
 import { messageOf, RefusedError, SidebandError } from "../../wire/errors.ts";
@@ -68,28 +68,42 @@ export class Gate {
     const { command, digest, keys } = signed;
     const to = { id: command.id, digest };
     const known = record.find(digest);
-    if (known) return replies.repeat(to, known.outcome ?? { state: "accepted" });
+    if (known) return this.repeat(known);
 
-    const lasting = this.#lastingRefusal(signed);
+    const lasting = this.#lastingRefusal(command);
     if (lasting) {
       const outcome = refused(retained ? retainedError() : lasting);
-      await record.flush(lasting.code === "expired" ? Date.parse(command.expiresAt) : 0).catch(() => {});
-      replies.repeat(to, outcome);
+      replies.repeat(to, await this.#asStored(outcome, lasting.code === "expired" ? Date.parse(command.expiresAt) : 0));
+      return trail.refusedUnrecorded(signed, outcome);
+    }
+    if (keys.some((key) => record.isFullFor(key))) {
+      const outcome = refused(new RefusedError("busy", "the key has signed too many commands that have not expired"));
+      record.bar(keys, Date.parse(command.issuedAt));
+      await record.flush().catch(() => {});
+      // The bar does not reach a signer whom the broker took off this copy.
+      replies.repeat(to, provisional(outcome));
       return trail.refusedUnrecorded(signed, outcome);
     }
 
     let order: Order;
     try {
       if (retained) throw retainedError();
+      this.#checkKeysWereListed(signed);
       order = { command, keys, ...this.#resolve(command) };
       this.#check(order);
     } catch (error) {
       const outcome = refused(error instanceof SidebandError ? error : new RefusedError("internal", messageOf(error)));
       await record.put({ ...entryOf(signed), outcome }).catch(() => {});
       await trail.refused(signed, outcome);
-      return void replies.send(to, outcome);
+      return void replies.send(to, await this.#asStored(outcome));
     }
     await this.#accept(signed, order);
+  }
+
+  /** Answers a copy of a recorded command. */
+  async repeat(entry: Entry, kind?: "junk"): Promise<void> {
+    const update = entry.outcome ? await this.#asStored(entry.outcome) : { state: "accepted" as const };
+    this.#options.replies.repeat(entry, update, kind);
   }
 
   offer(id: string, piece: () => ImagePiece | undefined): void {
@@ -121,23 +135,23 @@ export class Gate {
     cancel();
   }
 
+  /** A refusal is final only once a restart would not forget it. */
+  async #asStored(outcome: Outcome, passed?: number): Promise<Outcome> {
+    return outcome.state !== "refused" || (await this.#options.record.isSaved(passed)) ? outcome : provisional(outcome);
+  }
+
   /** Such a command needs no entry, since it can never pass. Old traffic thus costs no writes. */
-  #lastingRefusal({ command, keys }: Signed): RefusedError | undefined {
+  #lastingRefusal(command: RemoteCommand): RefusedError | undefined {
     const { agent, clock, record } = this.#options;
     if (command.agent !== agent) return new RefusedError("wrong-agent", `the command is not for agent ${agent}`);
-    const lapse = lapseOf(command, record.time.marks(), clock.now());
-    if (lapse) return lapse;
-    const issuedAt = Date.parse(command.issuedAt);
-    const since = Math.max(...keys.map((key) => record.since(key)));
-    if (issuedAt < since) {
-      return new RefusedError(
-        "signed-before-key",
-        `the agent runs nothing that this key signed before ${isoOf(since)}`,
-      );
-    }
-    if (!keys.some((key) => record.isFullFor(key))) return undefined;
-    record.bar(keys, issuedAt);
-    return new RefusedError("busy", "the key has signed too many commands that have not expired yet");
+    return lapseOf(command, record.time.marks(), clock.now());
+  }
+
+  /** This refusal needs an entry: a copy without the new key's signature would pass. */
+  #checkKeysWereListed({ command, keys }: Signed): void {
+    const since = Math.max(...keys.map((key) => this.#options.record.since(key)));
+    if (Date.parse(command.issuedAt) >= since) return;
+    throw new RefusedError("signed-before-key", `the agent runs nothing that this key signed before ${isoOf(since)}`);
   }
 
   #resolve(command: RemoteCommand): Pick<Order, "operation" | "args"> {
@@ -214,16 +228,14 @@ export class Gate {
     const entry = { ...entryOf(signed), outcome };
     await record.put(entry).catch(() => {});
     await trail.ended(signed, outcome);
-    if (!(await replies.send(entry, outcome))) await replies.post(entry, outcome);
+    const told = await this.#asStored(outcome);
+    if (!(await replies.send(entry, told))) await replies.post(entry, told);
     this.#jobs.delete(entry.id);
   }
 }
 
 export function cannotRecord(cause: unknown): RefusedError {
-  return new RefusedError("cannot-record", `the agent cannot record commands: ${messageOf(cause)}`, {
-    cause,
-    hint: "Let the command expire before you restart the agent, which may not remember this refusal.",
-  });
+  return new RefusedError("cannot-record", `the agent cannot record commands: ${messageOf(cause)}`, { cause });
 }
 
 function retainedError(): RefusedError {

@@ -66,6 +66,7 @@ export class CommandRecord {
   /** The file lacks something that no append would bring. */
   #stale = true;
   #compactedBytes = 0;
+  #writing: Promise<unknown> = Promise.resolve();
 
   constructor(state: StateFolder, clock: Clock) {
     this.#journal = state.journal(RECORD_FILE, 1, lineSchema);
@@ -133,7 +134,22 @@ export class CommandRecord {
     if (this.#stale || lags || floor > stored.floor) await this.#write();
   }
 
-  async #write(entry?: Entry): Promise<void> {
+  /** Whether all that was decided until now would survive a power cut. It writes what is missing, as `flush` does. */
+  async isSaved(passed = 0): Promise<boolean> {
+    await this.#writing;
+    return this.flush(passed).then(
+      () => true,
+      () => false,
+    );
+  }
+
+  #write(entry?: Entry): Promise<void> {
+    const written = this.#writeInTurn(entry);
+    this.#writing = written.catch(() => {});
+    return written;
+  }
+
+  async #writeInTurn(entry?: Entry): Promise<void> {
     let whole = false;
     try {
       await this.#journal.write(() => {

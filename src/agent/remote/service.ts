@@ -1,6 +1,6 @@
 import { openCommand } from "../../fleet/commands/command.ts";
 import type { Key } from "../../fleet/commands/keys.ts";
-import { refused } from "../../fleet/commands/results.ts";
+import { provisional, refused } from "../../fleet/commands/results.ts";
 import { MAX_COMMAND_BYTES } from "../../fleet/commands/schemas.ts";
 import type { Emit } from "../../fleet/events.ts";
 import type { Logger } from "../../fleet/logger.ts";
@@ -114,9 +114,12 @@ export class RemoteCommands {
     if (opened.ok) {
       if (this.#open) return this.#open.gate.take({ command: opened.command, digest, keys }, retained);
       this.#record?.bar(keys, Date.parse(opened.command.issuedAt));
-      return this.#replies.repeat({ id: opened.command.id, digest }, refused(cannotRecord(this.#fault)));
+      return this.#replies.repeat({ id: opened.command.id, digest }, provisional(refused(cannotRecord(this.#fault))));
     }
-    const { id, code, message } = opened;
+    const { id, code, message, claimedDigest = "" } = opened;
+    // Its key may have been revoked since it ran, and a refusal would say that it did not.
+    const known = this.#record?.find(claimedDigest);
+    if (known) return this.#open?.gate.repeat(known, "junk");
     const isOff = this.#rules.operators.size === 0;
     const outcome = refused(
       isOff ? new RefusedError("commands-off", "the agent lists no operators") : new RefusedError(code, message),

@@ -1,4 +1,5 @@
-import { ALL_NAMESPACES } from "../../nvme/commands.ts";
+import { AdminOpcode, ALL_NAMESPACES } from "../../nvme/commands.ts";
+import { isHarmlessAdmin, isRepeatable } from "../../nvme/harmless.ts";
 import { readLogChecked } from "../../nvme/log-limits.ts";
 import { cHex } from "../../nvme/pages/units.ts";
 import { MAX_LOG_BYTES } from "../../nvme/read-log.ts";
@@ -10,8 +11,13 @@ import { integer, integer64, optional, string, toggle, withDefault } from "../pa
 import { changingChannel } from "./changing-channel.ts";
 import { dataReport, dataView } from "./raw-view.ts";
 
-/** The log specific field asks some logs to act: to make a telemetry report, or to drop an event log's context. */
-export const logAccess = (lsp: number): Access => (lsp === 0 ? "read" : "operate");
+/** Some log reads act: they make a telemetry report, drop an event log's context, or empty the log. */
+export function adminAccess(opcode: number, cdw10: number): Access {
+  if (!isHarmlessAdmin(opcode)) return "admin";
+  return isRepeatable({ name: "", opcode, cdw10 }) ? "read" : "operate";
+}
+
+const lidOf = (logId: number | undefined, aen: number | undefined) => (aen ? (aen >>> 16) & 0xff : logId);
 
 const reporting = (context: OperationContext, step: string) => (done: number, total: number) =>
   context.progress({ step, fraction: done / total });
@@ -65,9 +71,10 @@ export const getLog = defineOperation({
     xferLen: optional(integer({ help: "the most bytes to ask for in one command", short: "x" }, MAX_LOG_BYTES, 4)),
   },
   view: dataView,
-  access: ({ lsp }) => logAccess(lsp),
+  access: ({ logId, aen, lsp, rae }) =>
+    adminAccess(AdminOpcode.getLogPage, (lidOf(logId, aen) ?? 0) | (lsp << 8) | (Number(rae) << 15)),
   async run(drive, { logId, aen, logLen, namespaceId, lpo, ot, xferLen, ...log }, context) {
-    const lid = aen ? (aen >>> 16) & 0xff : logId;
+    const lid = lidOf(logId, aen);
     if (lid === undefined) throw new InputError("bad-argument", "--log-id is required (the log to read)");
     const admin = await changingChannel(drive, context);
     const channel = { ...admin, maxTransfer: Math.min(admin.maxTransfer, xferLen ?? admin.maxTransfer) };

@@ -7,7 +7,7 @@ import { InputError } from "../../wire/errors.ts";
 import { defineOperation } from "../operation.ts";
 import { type Arguments, fileContent, integer, optional, toggle, withDefault } from "../parameters.ts";
 import { changingChannel } from "./changing-channel.ts";
-import { logAccess } from "./logs-long.ts";
+import { adminAccess } from "./logs-long.ts";
 import { MAX_RAW_BYTES, payloadOf } from "./raw-payload.ts";
 import { dataReport, dataView } from "./raw-view.ts";
 
@@ -41,11 +41,7 @@ export const adminPassthru = defineOperation({
   example: "mctp:1,9 --opcode 6 --cdw10 1 --data-len 4096 --read",
   parameters,
   view: { ...dataView, showCommand: toggle({ help: "also show the command", short: "s" }) },
-  access({ opcode, cdw10, dryRun }) {
-    if (dryRun) return "read";
-    if (opcode === AdminOpcode.getLogPage) return logAccess((cdw10 >>> 8) & 0x7f);
-    return isHarmlessAdmin(opcode) ? "read" : "admin";
-  },
+  access: ({ opcode, cdw10, dryRun }) => (dryRun ? "read" : adminAccess(opcode, cdw10)),
   precondition: (_, flags) => commandOf(flags),
   danger: ({ opcode, dryRun }) =>
     dryRun || isHarmlessAdmin(opcode)

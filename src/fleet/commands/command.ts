@@ -86,7 +86,16 @@ export type RefusalCode = "too-large" | "malformed" | "unknown-algorithm" | "unk
 export type Opened<K extends Key> =
   | { ok: true; command: RemoteCommand; digest: string; signers: K[] }
   /** `id` is only a claim, and is missing where there is no topic to answer on. */
-  | { ok: false; code: RefusalCode; message: string; id: string | undefined; digest: string; signers: K[] };
+  | {
+      ok: false;
+      code: RefusalCode;
+      message: string;
+      id: string | undefined;
+      digest: string;
+      /** What `digest` would be under a good signature. */
+      claimedDigest: string | undefined;
+      signers: K[];
+    };
 
 /**
  * Checks the form and the signatures, and never throws. Signatures of unknown keys are skipped unchecked.
@@ -99,7 +108,8 @@ export async function openCommand<K extends Key>(
   const signed = bytes.length > MAX_COMMAND_BYTES ? undefined : signedCommand.safeParse(jsonIn(bytes)).data;
   const refuse = (code: RefusalCode, message: string, signers: K[] = []): Opened<K> => {
     const id = signed ? claimedId(signed) : idInHead(bytes);
-    return { ok: false, code, message, id, digest: digestOf("message", bytes), signers };
+    const claimedDigest = signed && payloadDigest(signed);
+    return { ok: false, code, message, id, digest: digestOf("message", bytes), claimedDigest, signers };
   };
   if (bytes.length > MAX_COMMAND_BYTES) return refuse("too-large", `the command is over ${MAX_COMMAND_BYTES} bytes`);
   if (!signed) return refuse("malformed", "the command is not a JWS in the general JSON form");

@@ -6,6 +6,7 @@ import type { Progress } from "../../drive/operation.ts";
 import type { FirmwareImage } from "../../nvme/firmware.ts";
 import { type Clock, Deadline } from "../../wire/clock.ts";
 import { messageOf, RefusedError, SidebandError, TransportError } from "../../wire/errors.ts";
+import { freeUsedPieces } from "./garbage.ts";
 import { sha384Of } from "./jws.ts";
 import { type ImageManifest, type ImagePiece, MAX_WANTED_PIECES, PIECE_BYTES } from "./schemas.ts";
 
@@ -101,6 +102,7 @@ export class ImageReceiver {
       // Each call goes on where the last one ended.
       for (const [, bytes] of [...this.#arrived].sort(([a], [b]) => a - b)) await file.writeFile(bytes);
       this.#arrived.clear();
+      freeUsedPieces(end - 1);
     }
   }
 
@@ -131,6 +133,7 @@ function imageIn(file: FileHandle, size: number): ReceivedImage {
   return {
     size,
     async read(offset, length) {
+      if (offset % PIECE_BYTES < length) freeUsedPieces(Math.floor(offset / PIECE_BYTES));
       const { buffer, bytesRead } = await file.read(new Uint8Array(length), 0, length, offset);
       return buffer.subarray(0, bytesRead);
     },

@@ -5,6 +5,7 @@ import { MAX_FIRMWARE_BYTES } from "../../nvme/firmware.ts";
 import { toBase64 } from "../../wire/bytes.ts";
 import { InputError } from "../../wire/errors.ts";
 import { fileError } from "../../wire/files.ts";
+import { freeUsedPieces } from "./garbage.ts";
 import { sha384Of } from "./jws.ts";
 import { type ImageManifest, type ImagePiece, PIECE_BYTES } from "./schemas.ts";
 
@@ -28,6 +29,7 @@ export async function imageSource(path: string): Promise<ImageSource> {
   return {
     manifest: { size, sha384: whole.digest("hex"), pieces },
     async piece(index) {
+      freeUsedPieces(index);
       const bytes = await readPiece(path, size, index);
       if (sha384Of(bytes) !== pieces[index]) throw changed(path);
       return { index, data: toBase64(bytes) };

@@ -3,7 +3,7 @@ import { OPERATIONS } from "../../drive/operations/index.ts";
 import { downloadImage, fwDownload } from "../../drive/operations/maintenance-firmware.ts";
 import { type Arguments, integer, type Parameters, parseArguments, withDefault } from "../../drive/parameters.ts";
 import type { FirmwareImage } from "../../nvme/firmware.ts";
-import { InputError } from "../../wire/errors.ts";
+import { InputError, MalformedError } from "../../wire/errors.ts";
 import type { RemoteCommand } from "./command.ts";
 import { attest, type Declaration, fwUpdate } from "./remote-only.ts";
 
@@ -27,10 +27,20 @@ export const REMOTE_OPERATIONS: readonly RemoteOperation[] = [
 function remoteOf(operation: Operation): RemoteOperation {
   if (operation.name === fwDownload.name) return streamedDownload();
   const remote = { ...operation, onDrive: () => operation };
-  const { time } = operation.parameters;
+  const { time, requesterKey } = operation.parameters;
+  if (requesterKey) {
+    const refused = { ...requesterKey, help: "local only: the broker would read the key", parse: keepSecret };
+    return { ...remote, parameters: { ...operation.parameters, requesterKey: refused } };
+  }
   if (operation.name !== "mi events-watch" || !time) return remote;
   const bounded = withDefault<unknown>(integer(time, MAX_WATCH_SECONDS, 1), time.fallback?.value);
   return { ...remote, parameters: { ...operation.parameters, time: bounded } };
+}
+
+function keepSecret(): never {
+  throw new MalformedError(
+    "a private key is never sent, since the broker can read commands; run this on the agent's host",
+  );
 }
 
 function streamedDownload(): RemoteOperation {

@@ -16,8 +16,8 @@ const MAX_TEXT_LENGTH = 2000;
 /** Plain JSON, so that it can be stored for a duplicate. */
 export type Outcome =
   | { state: "done"; result?: unknown }
-  /** `refused` promises that the command has not run and never will. */
-  | { state: "failed" | "refused" | "outcome-unknown"; error: Failure };
+  /** `refused` promises that the command has not run, and unless it is `provisional`, that it never will. */
+  | { state: "failed" | "refused" | "outcome-unknown"; error: Failure; provisional?: true };
 
 export type Update =
   { state: "accepted" } | { state: "progress"; progress?: Progress | undefined; want?: number[] | undefined } | Outcome;
@@ -35,6 +35,11 @@ export function done(result: unknown): Outcome {
 
 export function refused(error: SidebandError): Outcome {
   return { state: "refused", error: failureOf(error) };
+}
+
+/** For a refusal that a restart would forget. */
+export function provisional(outcome: Outcome): Outcome {
+  return outcome.state === "refused" ? { ...outcome, provisional: true } : outcome;
 }
 
 /** For what a running command threw. After a bug, nothing says how far it got. */
@@ -67,7 +72,7 @@ export async function* resultMessages(
   }
 }
 
-type Body = Pick<ResultPayload, "state" | "progress" | "want" | "result" | "parts" | "part" | "error">;
+type Body = Pick<ResultPayload, "state" | "progress" | "want" | "result" | "parts" | "part" | "error" | "provisional">;
 
 function* bodiesOf(update: Update): Generator<Body> {
   if (update.state === "progress" && update.progress) {

@@ -86,6 +86,9 @@ const readable = {
     ),
   ),
   error: z.optional(failure),
+  provisional: z.optional(
+    about("The agent could not store this refusal, so a copy of the command may yet run.", z.literal(true)),
+  ),
 };
 
 export const resultPayload = z.object({

@@ -14,7 +14,11 @@ import { type Failure, HEARTBEAT_MS, MAX_RESULT_PARTS, type ResultPayload, type 
 const SILENCE_MS = 6 * HEARTBEAT_MS;
 /** For the answer to a command that arrived just as it expired. */
 const LAST_ANSWER_MS = 2000;
+/** A flooded agent drops messages at random. */
+const REPEAT_MS = 5000;
 const MAX_COPIES = 20;
+/** Any other refusal of a message may be the fault of just one of its signatures. */
+const NO_SIGNER_CODES = ["unknown-key", "commands-off"];
 const MAX_UNREAD_MESSAGES = 2 * MAX_RESULT_PARTS;
 
 /** What the agent reported, or what became of the wait for it. */
@@ -45,6 +49,7 @@ class Exchange {
   readonly #command: RemoteCommand;
   readonly #publication: Publication;
   readonly #reader: ResultReader;
+  readonly #signatures: number;
   readonly #backoff = new Backoff(250, 5000);
   #session: Session | undefined;
   #copies = 0;
@@ -58,12 +63,14 @@ class Exchange {
   #over = false;
   #cancelSilence = () => {};
   #cancelRetry = () => {};
+  #cancelRepeat = () => {};
   #resolve = (_result: unknown) => {};
   #reject = (_error: unknown) => {};
 
   constructor(signed: SignedCommand, sending: Sending) {
     this.#sending = sending;
     this.#command = unverifiedCommand(signed);
+    this.#signatures = signed.signatures.length;
     const { id, agent } = this.#command;
     this.#publication = encodeMessage("commands", { agent }, signed);
     this.#reader = new ResultReader({
@@ -91,6 +98,7 @@ class Exchange {
       this.#over = true;
       this.#cancelSilence();
       this.#cancelRetry();
+      this.#cancelRepeat();
       if (this.#session) await leave(this.#session, clock);
     }
   }
@@ -124,7 +132,16 @@ class Exchange {
   #publish(): void {
     if (!this.#session || this.#copies === MAX_COPIES) return;
     this.#copies++;
-    this.#session.publish(this.#publication).catch((error: unknown) => this.#onUnsent(error));
+    this.#repeatUntilAccepted();
+  }
+
+  /** These count as one copy, since they go to an agent that has stayed online. */
+  #repeatUntilAccepted(): void {
+    this.#session?.publish(this.#publication).catch((error: unknown) => this.#onUnsent(error));
+    this.#cancelRepeat();
+    this.#cancelRepeat = this.#sending.clock.after(REPEAT_MS, () => {
+      if (!this.#accepted && this.#agentOnline) this.#repeatUntilAccepted();
+    });
   }
 
   /** The broker's word that it dropped a message proves nothing. A lost link is mended by `#reconnect`. */
@@ -162,12 +179,19 @@ class Exchange {
     else if (!error) this.#doubt(`the agent says ${state}, and not why`);
     else if (state === "outcome-unknown") this.#doubt(error.message.replace(/^outcome unknown: /, ""));
     else if (state === "failed") this.#reject(new RemoteError(error));
-    else if (this.#accepted || this.#copies > 1) {
+    else this.#onRefusal(answer, error);
+  }
+
+  /** Passes a refusal on only where the command has not run and never will. */
+  #onRefusal({ digest, provisional }: ResultPayload, error: Failure): void {
+    const message = `agent ${this.#command.agent} refused the command (${error.code}): ${error.message}`;
+    if (this.#accepted || this.#copies > 1) {
       this.#doubt(`the agent refused a copy (${error.message}), but an earlier copy may have run`);
-    } else {
-      const message = `agent ${this.#command.agent} refused the command (${error.code}): ${error.message}`;
-      this.#reject(new RemoteError({ ...error, message }));
-    }
+    } else if (provisional && !this.#command.dryRun) {
+      this.#doubt(`${message}. It could not store that refusal, so a copy may yet run`);
+    } else if (digest.startsWith("message:") && this.#signatures > 1 && !NO_SIGNER_CODES.includes(error.code)) {
+      this.#doubt(`${message}. A copy without the faulty signature may yet run`);
+    } else this.#reject(new RemoteError({ ...error, message }));
   }
 
   #onDone(answer: ResultPayload): void {

@@ -7,7 +7,7 @@ import { StateFolder } from "../../../src/fleet/state-folder.ts";
 import { memoryStorage } from "../../../src/fleet/storage.ts";
 import { FakeClock } from "../../support/fake-clock.ts";
 
-const [key, otherKey] = [0, 1].map(() => keyOf(generateKeyPairSync("ed25519").privateKey));
+const [key, otherKey, strangerKey] = [0, 1, 2].map(() => keyOf(generateKeyPairSync("ed25519").privateKey));
 const FIRST = fileName(1);
 const record = (command = {}, rest = {}) => ({
   keys: ["alice"],
@@ -197,13 +197,26 @@ test.each([6, 20])("among %i entries, any removed file or first entry of a file 
   }
 });
 
-test("a new key overwrites nothing, and the log says that the key changed", async () => {
-  const { restart, verify } = await logWith(5, 1500);
+test("a new key overwrites nothing and raises an alert, and the log is intact under both keys", async () => {
+  const { restart, verify, codes, events } = await logWith(5, 1500);
   await restart(otherKey);
-  expect(verify({ keys: [key, otherKey] })).toMatchObject({
-    entries: 6,
-    findings: [{ code: "damaged", message: expect.stringContaining("another key") }],
-  });
+  expect(events.at(-1)).toMatchObject({ type: "audit-damaged", message: expect.stringContaining("another key") });
+  expect(verify({ keys: [key, otherKey] })).toMatchObject({ entries: 6, findings: [] });
+  expect(codes({ keys: [otherKey] })).toEqual(["bad-signature", "damaged"]);
+});
+
+test.each([
+  ["left", () => {}],
+  [
+    "forged",
+    ({ text, put }, { hash }) => put(HEAD_FILE, resealed(text(HEAD_FILE), { hash, sequence: 2, line: 2 }, strangerKey)),
+  ],
+])("a new key hides no entry that was cut off, with the head %s", async (_, treatHead) => {
+  const rig = await logWith(3);
+  rig.editLines((lines) => lines.slice(0, -1));
+  await treatHead(rig, rig.events[1]);
+  await rig.restart(otherKey);
+  expect(rig.codes({ keys: [key, otherKey] })).toEqual(["damaged"]);
 });
 
 test("a log that rotates while it is read gives no finding", async () => {

@@ -56,6 +56,15 @@ test("each role may run its own operations and no other", () => {
 
 test.each([
   ["admin-passthru", { opcode: "6" }, "viewer"],
+  ...["admin-passthru", "mi admin-xfer"].flatMap((name) => [
+    [name, { opcode: "2", cdw10: "0x007f0107" }, "operator"],
+    [name, { opcode: "2", cdw10: "0x007f0008" }, "operator"],
+    [name, { opcode: "2", cdw10: "0x007f8008" }, "viewer"],
+  ]),
+  ["get-log", { logId: "0xbf", logLen: "8" }, "operator"],
+  ["get-log", { logId: "2", aen: "0x80002", logLen: "8" }, "operator"],
+  ["get-log", { logId: "8", rae: true, logLen: "8" }, "viewer"],
+  ["get-log", { logId: "7", lsp: "1", logLen: "8" }, "operator"],
   ["mi subsystem-health", { clear: true }, "admin"],
   ["security-recv", { secp: "1" }, "admin"],
   ["device-self-test", { selfTestCode: "short" }, "operator"],
@@ -66,6 +75,21 @@ test.each([[{}], [{ access: () => "new" }], [{ access: () => "read", danger: () 
   "an operation that is not plainly declared harmless needs an admin",
   (operation) => expect(rolesFor({ ...orderOf("id-ctrl"), operation })).toEqual(["admin"]),
 );
+
+test("no operation lets a private key cross the broker", () => {
+  const takers = REMOTE_OPERATIONS.filter(({ parameters }) => "requesterKey" in parameters);
+  expect(takers).not.toEqual([]);
+  for (const { name } of takers) {
+    expect(() => orderOf(name, { ...REQUIRED[name], requesterKey: BYTES })).toThrow("a private key is never sent");
+  }
+});
+
+test("no operation takes a path", () => {
+  const all = REMOTE_OPERATIONS.flatMap(({ parameters }) => Object.entries(parameters));
+  const files = all.filter(([, { placeholder }]) => /FILE|PATH|FOLDER/.test(placeholder));
+  expect(files).not.toEqual([]);
+  for (const [, { parse }] of files) expect(() => parse("image.bin")).toThrow();
+});
 
 test("no operation lets Ignore Shutdown cross the broker", () => {
   expect(REMOTE_OPERATIONS.filter(({ parameters }) => "ignoreShutdown" in parameters)).toEqual([]);

@@ -87,6 +87,31 @@ test.each(["full", "auditFull"])("a command that cannot be written down is refus
   expect(count(Opcode.format)).toBe(0);
 });
 
+test.each([
+  ["cannot-record", {}],
+  ["no-such-drive", { drive: "B" }],
+  ["expired", { lifeMs: 1000 }],
+])("a refusal (%s) is provisional until it is on the disk", async (code, fields) => {
+  const { sign, deliver, disk, pass } = await gateRig();
+  const signed = sign({ ...FORMAT, ...fields });
+  await pass(2);
+  disk.full = true;
+  for (const _copy of [1, 2]) expect(await deliver(signed)).toMatchObject({ ...refusal(code), provisional: true });
+  disk.full = false;
+  const stored = await deliver(signed);
+  expect([stored.error.code, stored.provisional]).toEqual([code, undefined]);
+});
+
+test("a command refused for one signer's sake does not run with that signature taken off", async () => {
+  const { sign, deliver, pass, reload, count } = await gateRig();
+  const signed = sign({ ...FORMAT, keys: ["admin", "new"] });
+  await pass(1);
+  reload({ ...STAFF, new: STAFF.admin });
+  expect(await deliver(signed)).toMatchObject(refusal("signed-before-key"));
+  expect(await deliver({ ...signed, keys: ["admin"] })).toMatchObject(refusal("signed-before-key"));
+  expect(count(Opcode.format)).toBe(0);
+});
+
 test("a serial that two drives claim is refused", async () => {
   const { send, plug, watch, pass } = await gateRig();
   await plug(10, "A");

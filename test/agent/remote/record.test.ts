@@ -120,7 +120,7 @@ test("a key that fills its share of the record is refused for good, and other ke
   const { sign, deliver, record, clock, send, pass, restart } = await gateRig();
   await fill(record(), MAX_LIVE_COMMANDS_PER_KEY, { expiresAt: clock.now() + 5000 });
   const signed = sign({ ...READ, keys: ["viewer"] });
-  expect(await deliver(signed)).toMatchObject(refusal("busy"));
+  expect(await deliver(signed)).toMatchObject({ ...refusal("busy"), provisional: true });
   expect(await send(READ)).toMatchObject(DONE);
   await pass(6);
   await restart();

@@ -35,7 +35,7 @@ async function start({ stateDir = join(folder, randomUUID()), durable = true, ..
     remote.receive(Buffer.from(JSON.stringify(edit(signed))), false);
     return eventually(() => results.find((result) => result.id === id).error.code);
   }
-  return { remote, stateDir, events, keyIds, refusalOf, stop: () => remote.stop().then(() => state.close()) };
+  return { remote, results, stateDir, events, keyIds, refusalOf, stop: () => remote.stop().then(() => state.close()) };
 }
 
 test("an agent without operators says so and writes nothing, until a reload lists one", async () => {
@@ -60,9 +60,25 @@ test("junk is told why it is refused, and only what a listed key signed is audit
   expect(events).toMatchObject([{ type: "command", keys: [alice.id], error: { code: "malformed" } }]);
 });
 
+test("a recorded command keeps its answer after its key is revoked", async () => {
+  const { remote, results, refusalOf, stop } = await start();
+  let sent = null;
+  const edit = (signed) => {
+    sent = signed;
+    return signed;
+  };
+  expect(await refusalOf({ edit })).toBe("no-such-drive");
+  remote.reconfigure({ operators: new Map() });
+  remote.receive(Buffer.from(JSON.stringify(sent)), false);
+  await eventually(() => expect(results).toHaveLength(2));
+  expect(results[1]).toEqual(results[0]);
+  await stop();
+});
+
 test("a state folder that fell back to memory runs nothing", async () => {
-  const { refusalOf, stateDir, events, stop } = await start({ durable: false });
+  const { refusalOf, results, stateDir, events, stop } = await start({ durable: false });
   expect(await refusalOf()).toBe("cannot-record");
+  expect(results).toMatchObject([{ provisional: true }]);
   expect(events).toMatchObject([{ type: "state-unwritable", severity: "alert" }]);
   expect(existsSync(stateDir)).toBe(false);
   await stop();

@@ -2,7 +2,7 @@ import { randomBytes } from "node:crypto";
 import { startBroker } from "../../../src/cli/demo/broker.ts";
 import { signCommand } from "../../../src/fleet/commands/command.ts";
 import { digestOf } from "../../../src/fleet/commands/jws.ts";
-import { done, failed, refused, resultMessages } from "../../../src/fleet/commands/results.ts";
+import { done, failed, provisional, refused, resultMessages } from "../../../src/fleet/commands/results.ts";
 import { sendCommand } from "../../../src/fleet/commands/send.ts";
 import { loadDialer } from "../../../src/fleet/dialer.ts";
 import { RefusedError } from "../../../src/wire/errors.ts";
@@ -24,12 +24,12 @@ async function start(handle) {
   agent = await standInAgent(broker.url, { key: agentKey.secret, operators: [operator.public], handle });
 }
 
-async function send({ key = operator.secret, ...changes } = {}) {
+async function send({ key = operator.secret, keys = [key], ...changes } = {}) {
   const clock = new FakeClock();
   const [steps, sockets] = [[], []];
   const plain = await loadDialer({ url: broker.url });
   const dialer = { ...plain, dial: () => sockets[sockets.push(plain.dial()) - 1] };
-  const signed = await signCommand(commandWith(changes), [key]);
+  const signed = await signCommand(commandWith(changes), keys);
   const progress = ({ step }) => steps.push(step);
   // The error is kept as a value, since it may come before the test looks.
   const outcome = sendCommand(signed, { dialer, clock, agentKey: agentKey.public, progress }).catch((error) => error);
@@ -84,6 +84,30 @@ test.each([
 ])("once a command is accepted, %s", async (_, update, expected) => {
   await start(({ reply }) => reply({ state: "accepted" }).then(() => reply(update)));
   expect(await outcomeOf()).toMatchObject(expected);
+});
+
+test("a refusal that the agent could not store is not passed on as final", async () => {
+  await start(({ reply }) => reply(provisional(refused(NO))));
+  expect(await outcomeOf()).toMatchObject({ ...UNKNOWN, message: expect.stringMatching(/only reads.*may yet run/) });
+});
+
+test("nor is a refusal that a copy with fewer signatures would escape", async () => {
+  await start(({ reply, code, message }) => reply(refused(new RefusedError(code, message))));
+  const forged = { ...stranger.secret, id: operator.public.id };
+  expect(await outcomeOf({ keys: [forged] })).toMatchObject({ code: "bad-signature", exitStatus: 1 });
+  expect(await outcomeOf({ keys: [forged, agentKey.secret] })).toMatchObject(UNKNOWN);
+  expect(await outcomeOf({ keys: [stranger.secret, agentKey.secret] })).toMatchObject({ code: "unknown-key" });
+});
+
+test("a command that the agent dropped is published again, and its refusal stands", async () => {
+  await start(({ reply, seen }) => seen.length === 3 && reply(refused(NO)));
+  const { outcome, clock } = await send();
+  for (const copies of [1, 2]) {
+    await eventually(() => expect(agent.seen).toHaveLength(copies));
+    await clock.advance(5000);
+  }
+  expect(await outcome).toMatchObject({ code: "not-allowed", exitStatus: 1 });
+  expect(new Set(agent.seen.map(({ text }) => text)).size).toBe(1);
 });
 
 test("silence is an unknown outcome, and progress puts it off", async () => {

@@ -9,6 +9,7 @@ import { InputError } from "../../../wire/errors.ts";
 import { retryRead } from "../../drive.ts";
 import { defineOperation, type Report } from "../../operation.ts";
 import { type Arguments, fileContent, integer, optional, type Parameter, withDefault } from "../../parameters.ts";
+import { adminAccess } from "../logs-long.ts";
 import { rawBinary } from "../page-view.ts";
 
 const opcode = integer({ help: "the command's opcode", short: "O" }, 0xff);
@@ -95,7 +96,7 @@ export const adminXfer = defineOperation({
   example: "mctp:1,9 --opcode 6 --cdw10 1 --data-offset 4 --data-len 20",
   parameters: adminParameters,
   view: { rawBinary },
-  access: ({ opcode }) => (isHarmlessAdmin(opcode) ? "read" : "admin"),
+  access: ({ opcode, cdw10 }) => adminAccess(opcode, cdw10),
   danger: (args) => (isHarmlessAdmin(args.opcode) ? undefined : dangerOf(adminCommandOf(args))),
   async run(drive, args, context) {
     const command = adminCommandOf(args);
