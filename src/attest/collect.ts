@@ -36,6 +36,8 @@ export interface CollectOptions {
   trust?: TrustStore | undefined;
   /** Takes the measurements inside a secure channel, or not at all. The evidence holds them decrypted. */
   secure?: SecureOptions | undefined;
+  /** Runs before the conversation starts again. If it rejects, so does the collection. */
+  beforeRetry?: (() => Promise<void>) | undefined;
   random?: ((length: number) => Uint8Array) | undefined;
 }
 
@@ -84,6 +86,7 @@ export async function collectAndJudge(
     } catch (error) {
       if (!mayPassNextTime(error) || tries === MAX_TRIES) throw error;
     }
+    await options.beforeRetry?.();
   }
 }
 

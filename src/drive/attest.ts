@@ -1,14 +1,16 @@
 import { randomBytes } from "node:crypto";
+import { isDeepStrictEqual } from "node:util";
 import { collectAndJudge } from "../attest/collect.ts";
-import type { Evidence } from "../attest/evidence.ts";
+import type { Evidence, UnsignedIdentity } from "../attest/evidence.ts";
 import { judge } from "../attest/judge.ts";
+import { bindingFaults } from "../attest/policy/demands.ts";
 import type { Policy } from "../attest/policy/policy.ts";
 import type { TrustStore } from "../attest/trust-store.ts";
-import { unknownVerdict, type Verdict } from "../attest/verdict.ts";
+import { isPass, unknownVerdict, type Verdict } from "../attest/verdict.ts";
 import type { SecureOptions } from "../spdm/secure/offer.ts";
-import { InputError, SidebandError, TransportError } from "../wire/errors.ts";
+import { InputError, RefusedError, SidebandError, TransportError } from "../wire/errors.ts";
 import type { Drive } from "./drive.ts";
-import { readIntroduction } from "./inventory.ts";
+import { readIdentity, readIntroduction } from "./inventory.ts";
 import { KeptConnection } from "./kept-connection.ts";
 import { openSpdm, type Via } from "./spdm.ts";
 
@@ -67,11 +69,28 @@ async function attempt(drive: Drive, options: AttestOptions, nonce: Uint8Array):
   const introduction = await readIntroduction(drive);
   const { identity } = introduction;
   const binding = await openSpdm(drive, via, introduction);
-  const collected = await collectAndJudge(binding, { ...drive.settings, nonce, slot, secure }, (evidence) =>
-    verdictOn({ ...evidence, identity }),
+  const beforeRetry = () => requireSameDrive(drive, identity);
+  const collected = await collectAndJudge(
+    binding,
+    { ...drive.settings, nonce, slot, secure, beforeRetry },
+    (evidence) => verdictOn({ ...evidence, identity }),
   );
+  if (!vouchesFor(collected.verdict, identity)) await requireSameDrive(drive, identity);
   kept?.keep(binding, collected, identity);
   return { verdict: collected.verdict, evidence: { ...collected.evidence, identity } };
+}
+
+/** Only a pass whose certificate names the serial shows that Identify and the signature came from one drive. */
+function vouchesFor(verdict: Verdict, identity: UnsignedIdentity | undefined): boolean {
+  return isPass(verdict) && bindingFaults({ serials: verdict.chain?.serials ?? [], identity }).length === 0;
+}
+
+/** After a swap in mid-attestation, the drive that left would get the verdict of the one that came. */
+async function requireSameDrive(drive: Drive, identity: UnsignedIdentity | undefined): Promise<void> {
+  if (!identity || isDeepStrictEqual(await readIdentity(drive), identity)) return;
+  throw new RefusedError("changed", `${drive.address} changed its serial, model or firmware while it was attested`, {
+    hint: "Attest it again.",
+  });
 }
 
 /** A controller that is resetting or shut down refuses Identify, while its SPDM responder may still answer. */
