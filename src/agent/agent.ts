@@ -10,12 +10,13 @@ import type { Rules } from "./remote/operators.ts";
 import { RemoteCommands } from "./remote/service.ts";
 import { Reporter } from "./reporter.ts";
 import type { AgentSetup } from "./setup.ts";
-import { Uplink } from "./uplink.ts";
+import { Uplink, type UplinkOptions } from "./uplink.ts";
 import { VerifierNonces } from "./verifier-nonces.ts";
 
 export interface AgentServices extends Pick<MonitorContext, "clock" | "logger" | "openDrive"> {
   /** By default this host's. */
   discovery?: DiscoverySources;
+  connect?: UplinkOptions["connect"];
   /** For jitter. */
   random?: MonitorContext["random"];
   /** Hears of each setup that a reload has taken. */
@@ -32,7 +33,7 @@ export interface Agent {
 
 /** Rejects only if another process has the state folder. It waits for neither the broker nor any drive. */
 export async function startAgent(setup: AgentSetup, services: AgentServices): Promise<Agent> {
-  const { clock, logger, openDrive, random = Math.random, onReload } = services;
+  const { clock, logger, openDrive, random = Math.random, connect, onReload } = services;
   const { agent, stateDir, drives } = setup.config;
   let remote: RemoteCommands | undefined;
   const subscriptions: (string | Subscription)[] = [
@@ -46,7 +47,7 @@ export async function startAgent(setup: AgentSetup, services: AgentServices): Pr
     },
     { filter: topicOf("images", { agent }), onRaw: (topic, bytes) => remote?.receivePiece(topic, bytes) },
   ];
-  const uplink = await Uplink.open({ agent, stateDir, dialer: setup.dialer, clock, logger, subscriptions });
+  const uplink = await Uplink.open({ agent, stateDir, dialer: setup.dialer, clock, logger, subscriptions, connect });
   const { connection, outbox, state, emit } = uplink;
   const reporter = new Reporter(agent, connection, { clock, emit });
   uplink.onMessage((message, retained) => reporter.receive(message, retained));

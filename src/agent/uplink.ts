@@ -1,5 +1,5 @@
 import { randomUUID } from "node:crypto";
-import { Connection } from "../fleet/connection.ts";
+import { Connection, type ConnectionOptions } from "../fleet/connection.ts";
 import type { Dialer } from "../fleet/dialer.ts";
 import type { Emit, NewEvent } from "../fleet/events.ts";
 import type { Logger } from "../fleet/logger.ts";
@@ -20,6 +20,8 @@ export interface UplinkOptions {
   logger: Logger;
   /** Topic filters. What arrives goes to the listeners given to `onMessage`. */
   subscriptions: (string | Subscription)[];
+  /** By default a real connection. It must call back only after it has returned. */
+  connect?: ((dialer: Dialer, options: ConnectionOptions) => Connection) | undefined;
 }
 
 type Listener = (message: Message, retained: boolean) => void;
@@ -44,6 +46,7 @@ export class Uplink {
 
   private constructor(state: StateFolder, options: UplinkOptions) {
     const { agent, dialer, clock, logger, subscriptions } = options;
+    const { connect = (to, settings) => new Connection(to, settings) } = options;
     this.#options = options;
     this.state = state;
     const overflow = (dropped: number) =>
@@ -54,7 +57,7 @@ export class Uplink {
         dropped,
       });
     this.outbox = new Outbox({ folder: state, clock, logger, overflow });
-    this.connection = new Connection(dialer, {
+    this.connection = connect(dialer, {
       clock,
       logger,
       clientId: `sideband-agent-${agent}`,
