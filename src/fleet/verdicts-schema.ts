@@ -19,6 +19,9 @@ const sighting = open({
   deviceKey: hex32,
   firstAt: time,
   cloned: about("Whether the key was shown to be here and elsewhere at once.", z.boolean()),
+  borrowed: z.optional(
+    about("Set where the drive failed, and its chain does not bear the serial out.", z.literal(true)),
+  ),
 });
 export type Sighting = z.output<typeof sighting>;
 

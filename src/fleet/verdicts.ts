@@ -41,6 +41,12 @@ export function expiry(was: VerdictName, expiresAt: string): Reason {
   return { code: "expired", message: `no new evidence came before the verdict (${was}) ended at ${expiresAt}` };
 }
 
+export const RETIRED: Reason = { code: "retired", message: "an operator has retired the drive from this place" };
+
+export function isRetired({ reasons }: Pick<FleetVerdict, "reasons">): boolean {
+  return reasons[0]?.code === RETIRED.code;
+}
+
 /** A total order, so that all readers settle on one verdict whatever order they hear them in. */
 export function supersedes(next: FleetVerdict, held: FleetVerdict): boolean {
   const heldRank = rankOf(held);
@@ -53,7 +59,7 @@ export function supersedes(next: FleetVerdict, held: FleetVerdict): boolean {
 /** The revision comes after the stage, so that a new judgement of old evidence cannot undo what happened since. */
 function rankOf(verdict: FleetVerdict): number[] {
   const { stage, disputed, revision } = verdict.memory;
-  const ended = Number(stage === "ended");
+  const ended = Number(stage === "ended") + Number(isRetired(verdict));
   return [nonceTimeOf(verdict), ended, Number(disputed), STAGES.indexOf(stage), revision, SEVERITY[verdict.verdict]];
 }
 

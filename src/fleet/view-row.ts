@@ -29,6 +29,8 @@ export interface DriveRow {
   source: "verifier" | "agent" | "none";
   /** What the agent itself says. */
   claim: VerdictName | null;
+  /** The code of the agent's first reason, where it and the verifier both have no verdict. */
+  claimReason: string | null;
   flags: Flag[];
   /** The time of the verifier's nonce, or of the agent's claim. */
   attestedAt: string | null;
@@ -42,20 +44,30 @@ export interface DriveRow {
   healthAt: string | null;
 }
 
+/** A reading over its limit, under the name of the drive's own warning where there is one. */
+const READINGS = new Map([
+  ["temperatureC", "temperature"],
+  ["availableSpare", "spare-low"],
+  ["percentageUsed", "wear-high"],
+]);
+
 const NO_VERDICT: Reason = { code: "no-verdict", message: "no verifier has judged this drive" };
 const AGENT_OFFLINE: Reason = { code: "agent-offline", message: "the drive's agent is offline" };
 
 export function rowOf(facts: DriveFacts, agentState: State | null, now: number, believeAgents: boolean): DriveRow {
   const { agent, drive, signed, claim, status, inventory, health } = facts;
   const identity = inventory ?? signed?.identity;
+  const judgement = judgementOf(signed, believeAgents ? claim : undefined, agentState, now);
+  const unexplained = judgement.source !== "agent" && judgement.verdict === "unknown" && claim?.verdict === "unknown";
   return {
     agent,
     drive,
     serial: identity?.serial ?? null,
     model: identity?.model ?? null,
     firmware: identity?.firmware ?? null,
-    ...judgementOf(signed, believeAgents ? claim : undefined, agentState, now),
+    ...judgement,
     claim: claim?.verdict ?? null,
+    claimReason: unexplained ? (claim.reasons[0]?.code ?? null) : null,
     flags: signed?.flags ?? [],
     expiresAt: signed?.expiresAt ?? null,
     state: status?.state ?? null,
@@ -83,5 +95,5 @@ function judgementOf(
 
 function warningsOf({ criticalWarnings, overThreshold = [], functional, resetRequired }: Payload<"health">): string[] {
   const status = [...(functional === false ? ["not-functional"] : []), ...(resetRequired ? ["reset-required"] : [])];
-  return [...new Set([...criticalWarnings, ...overThreshold, ...status])];
+  return [...new Set([...criticalWarnings, ...overThreshold.map((name) => READINGS.get(name) ?? name), ...status])];
 }

@@ -2,7 +2,7 @@ import type { Clock } from "../wire/clock.ts";
 import type { Key } from "./commands/keys.ts";
 import type { AgentEvent } from "./events.ts";
 import { type Message, topicOf } from "./topics.ts";
-import { type FleetVerdict, isGenuine, supersedes } from "./verdicts.ts";
+import { type FleetVerdict, isGenuine, isRetired, supersedes } from "./verdicts.ts";
 import { History, type Sample } from "./view-history.ts";
 import { type DriveFacts, type DriveRow, rowOf } from "./view-row.ts";
 
@@ -88,10 +88,23 @@ export class FleetView {
     this.#set(signed, { signed });
   }
 
-  /** In the order first heard of. */
+  /** In the order first heard of, without the retired. */
   rows(): DriveRow[] {
     const now = this.#options.clock.now();
-    return Array.from(this.#drives.values(), ({ facts }) => this.#row(facts, now));
+    const rows: DriveRow[] = [];
+    for (const { facts } of this.#drives.values()) if (!this.#isHidden(facts)) rows.push(this.#row(facts, now));
+    return rows;
+  }
+
+  /** Those of retired drives too. */
+  verdicts(): FleetVerdict[] {
+    return [...this.#drives.values()].flatMap(({ facts }) => facts.signed ?? []);
+  }
+
+  /** Whether its agent says that the drive is there now. */
+  isOnline(names: Names): boolean {
+    const state = this.#drives.get(placeOf(names))?.facts.status?.state;
+    return state === "online" && this.#agents.get(names.agent) !== "offline";
   }
 
   detail(agent: string, drive: string): DriveDetail | undefined {
@@ -101,13 +114,24 @@ export class FleetView {
     return { ...entry.facts, row, events: [...entry.events], history: entry.history.samples() };
   }
 
+  /** Without those that are offline, and whose every drive is retired. */
   agents(): { agent: string; state: "online" | "offline" }[] {
-    return Array.from(this.#agents, ([agent, state]) => ({ agent, state }));
+    const retired = new Map<string, boolean>();
+    for (const { facts } of this.#drives.values()) {
+      if (retired.get(facts.agent) !== false) retired.set(facts.agent, this.#isHidden(facts));
+    }
+    const all = Array.from(this.#agents, ([agent, state]) => ({ agent, state }));
+    return all.filter(({ agent, state }) => state === "online" || !retired.get(agent));
   }
 
   /** Newest first. */
   events(): FleetEvent[] {
     return [...this.#events];
+  }
+
+  /** A retired drive that comes back is listed at once, whether or not it gives evidence. */
+  #isHidden(facts: DriveFacts): boolean {
+    return facts.signed !== undefined && isRetired(facts.signed) && !this.isOnline(facts);
   }
 
   #row(facts: DriveFacts, now: number): DriveRow {

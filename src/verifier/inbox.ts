@@ -44,7 +44,7 @@ export class Inbox {
   }
 
   get handlers(): Pick<ConnectionOptions, "subscriptions" | "catchUp" | "onConnect" | "onDisconnect" | "onMessage"> {
-    const { ledger, challenger, context } = this.#parts;
+    const { challenger, context } = this.#parts;
     const retained = (kind: TopicName): Subscription => ({ filter: topicOf(kind), deferred: true });
     const raw = (kind: TopicName, take: (names: Names, topic: string, bytes: Uint8Array) => void): Subscription => ({
       ...retained(kind),
@@ -55,7 +55,7 @@ export class Inbox {
       },
     });
     const subscriptions = [
-      raw("verdict", (names, topic, bytes) => this.#with(names, (docket) => ledger.hear(docket, topic, bytes))),
+      raw("verdict", (names, topic, bytes) => this.#with(names, (docket) => this.#hear(docket, topic, bytes))),
       raw("storedEvidence", (names, _, bytes) => this.#with(names, (docket) => this.#board.sawEvidence(docket, bytes))),
       ...(["agentStatus", ...DECODED] as const).map(retained),
       raw("nonce", ({ agent }, topic, bytes) => {
@@ -93,6 +93,14 @@ export class Inbox {
     const waiting = this.#waiting;
     [this.#waiting, this.#waitingBytes] = [[], 0];
     for (const message of waiting) this.#act(message);
+  }
+
+  #hear(docket: Docket, topic: string, bytes: Uint8Array): void {
+    const { ledger, intake } = this.#parts;
+    ledger.hear(docket, topic, bytes);
+    if (!intake.isOutdated(docket)) return;
+    if (this.#settled) intake.rejudgeOne(docket);
+    else this.#rulesChanged = true;
   }
 
   #receive(message: Message, stored: boolean): void {

@@ -31,6 +31,7 @@ export class Intake {
   readonly #challenger: Challenger;
   readonly #lastRefusal = new Map<Docket, Outcome>();
   #rules: Rules;
+  #rulesSince: number;
   #cancelRejudging = () => {};
 
   constructor(context: Context, ledger: Ledger, challenger: Challenger, rules: Rules) {
@@ -38,6 +39,7 @@ export class Intake {
     this.#ledger = ledger;
     this.#challenger = challenger;
     this.#rules = rules;
+    this.#rulesSince = context.clock.now();
   }
 
   take(docket: Docket, payload: Payload<"evidence">): void {
@@ -58,9 +60,15 @@ export class Intake {
   /** The verdicts that stand are judged by them only at `rejudge`. */
   setRules(rules: Rules): void {
     this.#rules = rules;
+    this.#rulesSince = this.#context.clock.now();
   }
 
-  /** Only a start or a reload calls it, never another instance's verdict, so differing rules start no quarrel. */
+  /** One from before our rules, however late the broker hands it over. A newer one is another instance's opinion. */
+  isOutdated({ verdict }: Docket): boolean {
+    return !!verdict && verdict.memory.rules !== this.#rules.digest && Date.parse(verdict.at) < this.#rulesSince;
+  }
+
+  /** Another instance's answer to it never sets it off again, so differing rules start no quarrel. */
   rejudge(): void {
     this.#cancelRejudging();
     const dockets = this.#ledger.board.all()[Symbol.iterator]();
@@ -68,7 +76,7 @@ export class Intake {
       for (let done = 0; done < REJUDGED_AT_ONCE; ) {
         const next = dockets.next();
         if (next.done) return;
-        if (this.#rejudge(next.value)) done++;
+        if (this.rejudgeOne(next.value)) done++;
       }
       this.#cancelRejudging = this.#context.clock.after(0, step);
     };
@@ -112,7 +120,8 @@ export class Intake {
     return withJudgement(draft, judged, this.#rules.digest, now);
   }
 
-  #rejudge(docket: Docket): boolean {
+  /** Gives whether there was anything to judge. */
+  rejudgeOne(docket: Docket): boolean {
     const { verdict: held, evidence } = docket;
     if (!held?.evidence || held.memory.stage === "ended" || held.memory.rules === this.#rules.digest) return false;
     if (!evidence) {

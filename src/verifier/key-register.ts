@@ -18,7 +18,8 @@ interface KeyFacts {
 }
 
 interface SerialFacts {
-  first: Sighting;
+  /** Never a borrowed one, or any genuine drive could claim serials before their owners came. */
+  first?: Sighting;
   places: Set<string>;
 }
 
@@ -51,7 +52,8 @@ export class KeyRegister {
     const first = this.#bySerial.get(identity.serial)?.first;
     // A clock that is behind must not make a newcomer the first.
     const firstAt = iso(Math.max(now, first ? Date.parse(first.firstAt) + 1 : 0));
-    this.#note(draft, { serial: identity.serial, deviceKey, firstAt, cloned });
+    const borrowed = isBorrowed(draft);
+    this.#note(draft, { serial: identity.serial, deviceKey, firstAt, cloned, ...(borrowed && { borrowed }) });
   }
 
   accept(serial: string, finding: string): void {
@@ -96,12 +98,16 @@ export class KeyRegister {
         "cloned-key",
         `its device key was in several places at once: ${where}`,
         placeOf(draft),
-        [...key.clones.keys()].sort(),
+        witnessesOf(key.clones.keys()),
       );
     }
     if (key.serials.size > 1) {
       const serials = [...key.serials].sort();
-      found("shared-key", `its device key has signed under several serials: ${serials.join(", ")}`, serials);
+      found(
+        "shared-key",
+        `its device key has signed under several serials: ${serials.join(", ")}`,
+        witnessesOf(serials),
+      );
     }
     const first = this.#bySerial.get(serial)?.first;
     if (serial !== "" && first && first.deviceKey !== deviceKey) {
@@ -112,9 +118,11 @@ export class KeyRegister {
 
   #note(names: Names, sighting: Sighting): void {
     const place = placeOf(names);
-    const { serial, deviceKey, firstAt, cloned } = sighting;
+    const { serial, deviceKey, firstAt, cloned, borrowed } = sighting;
     const held = this.#byPlace.get(place) ?? [];
-    const same = held.find((each) => each.deviceKey === deviceKey && each.serial === serial);
+    const same = held.find(
+      (each) => each.deviceKey === deviceKey && each.serial === serial && each.borrowed === borrowed,
+    );
     if (same && same.firstAt <= firstAt && (same.cloned || !cloned)) return;
     const merged = {
       ...sighting,
@@ -123,7 +131,8 @@ export class KeyRegister {
     };
     const sightings = same ? held.map((each) => (each === same ? merged : each)) : [...held, merged];
     // The first stays, since every later key is new only against it.
-    if (sightings.length > MAX_SIGHTINGS) sightings.splice(1, 1);
+    const first = sightings.findIndex((each) => !each.borrowed);
+    if (sightings.length > MAX_SIGHTINGS) sightings.splice(first === 0 ? 1 : 0, 1);
     this.#byPlace.set(place, sightings);
     this.#noteKey(names, merged);
     this.#noteSerial(place, merged);
@@ -141,12 +150,26 @@ export class KeyRegister {
   }
 
   #noteSerial(place: string, sighting: Sighting): void {
-    const facts = this.#bySerial.get(sighting.serial) ?? { first: sighting, places: new Set() };
+    const facts: SerialFacts = this.#bySerial.get(sighting.serial) ?? { places: new Set() };
     this.#bySerial.set(sighting.serial, facts);
     facts.places.add(place);
     const { first } = facts;
-    if (sighting.firstAt + sighting.deviceKey >= first.firstAt + first.deviceKey) return;
+    if (sighting.borrowed) return;
+    if (first && sighting.firstAt + sighting.deviceKey >= first.firstAt + first.deviceKey) return;
     facts.first = sighting;
-    if (sighting.deviceKey !== first.deviceKey) for (const each of facts.places) this.#onChange(each);
+    if (sighting.deviceKey === first?.deviceKey || (!first && facts.places.size === 1)) return;
+    for (const each of facts.places) this.#onChange(each);
   }
+}
+
+/** Where only a warning says so, because no reference fits, the drive must have failed for some other reason. */
+function isBorrowed({ warnings, memory: { judged } }: Draft): boolean {
+  const codes = [...judged.reasons, ...warnings].map(({ code }) => code);
+  return judged.verdict === "untrusted" && (codes.includes("serial-mismatch") || codes.includes("serial-unbound"));
+}
+
+/** Which ones a full list holds depends on the order of hearing, and an acceptance must outlast a restart. */
+function witnessesOf(names: Iterable<string>): string[] | "many" {
+  const sorted = [...names].sort();
+  return sorted.length < MAX_WITNESSES ? sorted : "many";
 }

@@ -86,12 +86,12 @@ export class Mosquitto {
         payload: JSON.parse(text),
       }));
     /** Resolves with the topic's latest message, once its payload matches. */
-    const latest = (topic, expected = {}) =>
+    const latest = (topic, expected = {}, timeoutMs = undefined) =>
       eventually(() => {
         const message = messages().findLast((candidate) => candidate.topic === topic);
         expect(message).toMatchObject({ topic, payload: expected });
         return message;
-      });
+      }, timeoutMs);
     return { messages, latest };
   }
 

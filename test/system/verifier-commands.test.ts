@@ -7,6 +7,7 @@ import { createSimVendor } from "../../src/sim/spdm/index.ts";
 import { systemClock as clock } from "../../src/wire/clock.ts";
 import { eventually, sideband, startSideband } from "../support/cli.ts";
 import { Mosquitto } from "./mosquitto.ts";
+import { PATIENCE_MS } from "./verifier-rig.ts";
 
 const VERDICT = "sideband/v1/verdicts/rack/A";
 const [vendor, stranger] = [await createSimVendor(), await createSimVendor()];
@@ -36,7 +37,7 @@ async function brokerOf(kind) {
 }
 
 test.each(["Mosquitto", "aedes"])(
-  "on %s, a swapped drive is blocked until `accept`, and SIGHUP judges it again",
+  "on %s, a swapped drive is blocked until `accept`, SIGHUP judges it again, and `retire` unlists it",
   async (kind) => {
     const broker = await brokerOf(kind);
     const file = (name, content) => {
@@ -55,7 +56,8 @@ test.each(["Mosquitto", "aedes"])(
       return run("agent", "--config", file("agent.json", { ...common, agent: "rack", drives }));
     };
     const accept = (...args) => sideband("accept", "--config", config, ...args);
-    const { latest } = broker.subscribe("sideband/v1/verdicts/#");
+    const verdicts = broker.subscribe("sideband/v1/verdicts/#");
+    const latest = (topic, expected) => verdicts.latest(topic, expected, PATIENCE_MS);
 
     expect(await sideband("verifier", "--config", config, "--check")).toMatchObject({ status: 0 });
     expect(await accept("A")).toMatchObject({ status: 2, stderr: expect.stringContaining("no signing key") });
@@ -67,7 +69,7 @@ test.each(["Mosquitto", "aedes"])(
     await first.stop();
     expect(await verifier.stop()).toMatchObject({ status: 0 });
     verifier = run("verifier", "--config", config);
-    await startAgent(10);
+    const second = await startAgent(10);
     await latest(VERDICT, { verdict: "untrusted", reasons: [{ code: "new-key" }] });
     expect((await accept("A", "--dry-run")).stdout).toContain("Would accept new-key of rack/A");
     await latest(VERDICT, { verdict: "untrusted" });
@@ -85,6 +87,16 @@ test.each(["Mosquitto", "aedes"])(
     verifier.child.kill("SIGHUP");
     await latest(VERDICT, { verdict: "untrusted", expiresAt: payload.expiresAt });
     await eventually(() => expect(verifier.output().stderr).toContain("reloaded the configuration"));
+
+    const retire = (...args) => sideband("retire", "--config", config, ...args);
+    const listed = async () =>
+      JSON.parse((await sideband("fleet", "--broker", broker.url, "-o", "json")).stdout).drives;
+    expect(await retire()).toMatchObject({ status: 2 });
+    expect(await retire("--drive", "A")).toMatchObject({ status: 1, stderr: expect.stringContaining("online") });
+    await second.stop();
+    expect(await listed()).toHaveLength(1);
+    expect(await retire("--agent", "rack")).toMatchObject({ status: 0, stdout: "Retired rack/A\n" });
+    expect(await listed()).toEqual([]);
   },
-  90_000,
+  180_000,
 );

@@ -10,10 +10,13 @@ import { SimBus } from "../../src/sim/bus.ts";
 import { createSimDrive } from "../../src/sim/profiles.ts";
 import { createSimVendor } from "../../src/sim/spdm/index.ts";
 import { systemClock as clock } from "../../src/wire/clock.ts";
-import { eventually, startSideband } from "../support/cli.ts";
+import { eventually as eventuallyWithin, startSideband } from "../support/cli.ts";
 import { Mosquitto } from "./mosquitto.ts";
 
-export const INTERVAL_MS = 2000;
+const INTERVAL_MS = 2000;
+/** An agent answers nonces only every 10 s once its burst is spent, and some steps need two answers. */
+export const PATIENCE_MS = 60_000;
+export const eventually = (check) => eventuallyWithin(check, PATIENCE_MS);
 const FIRST_EID = 9;
 const vendor = await createSimVendor();
 const trust = trustStoreOf([vendor.rootPem]);
@@ -69,7 +72,7 @@ export class Site {
     // Long, so that a loaded machine ends no verdict.
     const settings = { policy: "policy.yaml", key: "verifier.key", interval, lifetime: "2h", listen: "127.0.0.1:0" };
     const program = this.#run("verifier", name, settings);
-    const [, url] = await program.waitFor(/"url":"(http[^"]+)"/);
+    const [, url] = await program.waitFor(/"url":"(http[^"]+)"/, PATIENCE_MS);
     const get = (path) => fetch(new URL(path, url));
     await eventually(async () => expect((await get("/readyz")).status).toBe(200));
     const counted = async () => Number(/^\S*counted\S* (\d+)$/m.exec(await (await get("/metrics")).text())[1]);
@@ -90,7 +93,7 @@ export class Site {
 
   /** Resolves once the drive's latest verdict matches. */
   async verdict(agent, drive, expected) {
-    return (await this.verdicts.latest(topicOf("verdict", { agent, drive }), expected)).payload;
+    return (await this.verdicts.latest(topicOf("verdict", { agent, drive }), expected, PATIENCE_MS)).payload;
   }
 
   history(agent, drive) {

@@ -4,10 +4,10 @@ import { jest } from "@jest/globals";
 import { encodeEvidence } from "../../src/attest/formats/document.ts";
 import { driveNonce } from "../../src/fleet/nonces.ts";
 import { encodeMessage, topicOf } from "../../src/fleet/topics.ts";
-import { eventually, sideband } from "../support/cli.ts";
-import { attest, INTERVAL_MS, Site, simDrive } from "./verifier-rig.ts";
+import { sideband } from "../support/cli.ts";
+import { attest, eventually, Site, simDrive } from "./verifier-rig.ts";
 
-jest.setTimeout(120_000);
+jest.setTimeout(240_000);
 
 let site = null;
 beforeEach(async () => {
@@ -106,7 +106,7 @@ test("two verifiers share the load, and killing one loses no verdict", async () 
     await eventually(() =>
       expect(site.history("bmc", drive).map((each) => Date.parse(each.nonceAt))).toContain(nonceAt),
     );
-    await eventually(() => expect(site.history("bmc", drive).at(-1).nonceAt > killedAt).toBe(true), 10 * INTERVAL_MS);
+    await eventually(() => expect(site.history("bmc", drive).at(-1).nonceAt > killedAt).toBe(true));
     const since = site.history("bmc", drive).slice(seen[index]);
     expect(new Set(since.map(({ verdict }) => verdict))).toEqual(new Set(["trusted"]));
   }

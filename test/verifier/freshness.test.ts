@@ -1,6 +1,8 @@
 import { createHash } from "node:crypto";
+import { fleetReport, fleetRows } from "../../src/cli/commands/fleet-report.ts";
 import { driveNonce } from "../../src/fleet/nonces.ts";
 import { topicOf } from "../../src/fleet/topics.ts";
+import { withConcerns } from "../../src/verifier/http/snapshot.ts";
 import { counterfeit, device, fleet, INTERVAL, LIFETIME, PAUSE, withFirmware } from "./rig.ts";
 
 const implanted = (run) => withFirmware(device("A"), "6.6.6", run);
@@ -26,6 +28,17 @@ test("an agent that lies is overruled, and one that only claims gets unknown", a
   ]);
   await rig.answer("one", "B");
   expect(rig.says("one", "B")).toBe("trusted");
+});
+
+test("the reason why an agent cannot attest is shown as its word, and never beside a verdict", async () => {
+  const rig = await fleet();
+  for (const drive of ["A", "B"]) await rig.claim("one", drive, "unknown");
+  await rig.attest("one", "A", counterfeit());
+  await rig.clock.advance(PAUSE);
+  const rows = rig.verifiers[0].view.rows();
+  expect(rows.map(({ claimReason }) => claimReason)).toEqual([null, "c"]);
+  expect(fleetReport(fleetRows(rows, rig.clock.now())).text()).toContain("no-evidence, agent says c");
+  expect(withConcerns(rows[1]).concerns).toEqual(["no-evidence", "agent-says-c"]);
 });
 
 test("a verdict ends a lifetime after its nonce, however late the evidence came, and no replay revives it", async () => {

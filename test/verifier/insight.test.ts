@@ -87,6 +87,34 @@ test("a counterfeit's key neither claims a serial nor casts doubt on its owner",
   expect(rig.verdict("one", "A")).toMatchObject({ verdict: "trusted", flags: [] });
 });
 
+test.each([
+  ["approved", () => device("B")],
+  ["unlisted", () => device("B tampered", { serial: "B", profile: "tampered" })],
+])(
+  "under bindSerial, a genuine drive with %s firmware cannot claim a serial before its owner comes",
+  async (_, other) => {
+    const rig = await fleet();
+    expect(rig.setup.policy.references).toMatchObject([{ bindSerial: true }]);
+    const evidence = await rig.evidence(other(), "A", rig.nonce("two"));
+    await rig.send("two", "A", { ...evidence, identity: { ...evidence.identity, model: "no reference's" } });
+    expect(rig.verdict("two", "A")).toMatchObject({ verdict: "untrusted", deviceKey: expect.any(String) });
+    await rig.restart();
+    await rig.attest("one", "A");
+    expect(rig.says("one", "A")).toBe("trusted");
+    expect(rig.says("two", "A")).toMatch(/^untrusted .* new-key$/);
+  },
+);
+
+test("an accepted key that a whole batch shares stays accepted, in whatever order a new instance hears of it", async () => {
+  const rig = await fleet({ policy: undefined });
+  for (const serial of "123456789") await rig.attest("one", serial, device("A"));
+  await rig.accept("9");
+  expect(rig.says("one", "9")).toBe("authentic");
+  rig.broker.retained = new Map([...rig.broker.retained].reverse());
+  await rig.restart();
+  expect([rig.says("one", "8"), rig.says("one", "9")]).toEqual(["untrusted shared-key", "authentic"]);
+});
+
 test("accepting a key does not excuse the firmware", async () => {
   const rig = await fleet();
   await rig.attest("one", "A");

@@ -112,3 +112,24 @@ test("a pass whose stored evidence was swapped does not survive a policy change"
   expect([rig.says("one", "A"), rig.says("one", "B")]).toEqual(["unknown evidence-lost", "authentic"]);
   expect(evidenceOf("one", "A")).toBeUndefined();
 });
+
+test.each(["live", "retained"])(
+  "a pass under an earlier policy that the broker hands over late, %s, is judged again",
+  async (how) => {
+    const rig = await fleet({ policy: undefined });
+    await rig.attest("one", "A", tampered());
+    await rig.verifiers.pop().stop();
+    const held = ["storedEvidence", "verdict"].map((kind) => {
+      const topic = topicOf(kind, A);
+      const payload = rig.broker.retained.get(topic);
+      rig.broker.retained.delete(topic);
+      return { topic, payload, retain: true };
+    });
+    await rig.clock.advance(PAUSE);
+    await rig.start({ policy: (await fleet()).setup.policy });
+    if (how === "retained") rig.broker.restart(held);
+    else for (const message of held) rig.broker.publish(message);
+    await rig.expectRest();
+    expect(rig.says("one", "A")).toBe("untrusted measurement-mismatch");
+  },
+);

@@ -53,11 +53,12 @@ export class MemoryBroker {
     };
   };
 
-  /** Without persistence. */
-  restart() {
+  /** It comes back with only these. */
+  restart(kept = []) {
     const clients = [...this.#clients];
     this.retained.clear();
     this.#clients.clear();
+    for (const message of kept) this.publish(message);
     for (const client of clients) client.options.onDisconnect();
     for (const client of clients) this.#attach(client);
   }

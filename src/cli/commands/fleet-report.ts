@@ -49,10 +49,11 @@ function healthOf({ agentState, state, healthAt, healthWarnings }: DriveRow): Fl
 
 const codesOf = (items: readonly { code: string }[]) => [...new Set(items.map(({ code }) => code))];
 
-function notesOf({ reasons, flags, healthWarnings, source, claim, verdict }: FleetRow): string {
+function notesOf({ reasons, flags, healthWarnings, source, claim, claimReason, verdict }: FleetRow): string {
   const disputed = source !== "agent" && claim !== null && claim !== verdict;
   const notes = [...codesOf([...reasons, ...flags]), ...healthWarnings];
-  return [...notes, ...(disputed ? [`agent says ${claim}`] : [])].join(", ");
+  const word = disputed ? claim : claimReason;
+  return [...notes, ...(word ? [`agent says ${word}`] : [])].join(", ");
 }
 
 function ageText(seconds: number): string {
@@ -76,6 +77,7 @@ const COLUMNS: Record<string, (row: FleetRow) => string | null> = {
 const CSV_KEYS = [
   ...(["agent", "drive", "serial", "model", "firmware", "verdict", "source", "claim", "reasons", "flags"] as const),
   ...(["attestedAt", "ageSeconds", "expiresAt", "health", "temperatureC", "percentageUsed", "healthWarnings"] as const),
+  "claimReason" as const,
 ];
 
 function csvCells(row: FleetRow) {

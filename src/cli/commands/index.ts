@@ -32,6 +32,7 @@ const COMMANDS = new Map<string, readonly Loader[]>([
   ["fleet", [() => import("./fleet.ts")]],
   ["verifier", [() => import("./verifier.ts")]],
   ["accept", [() => import("./accept.ts")]],
+  ["retire", [() => import("./retire.ts")]],
   ["sim", [() => import("./sim.ts")]],
   ["demo", [() => import("./demo.ts")]],
 ]);

@@ -9,13 +9,6 @@ const MAX_FIRMWARE_GROUPS = 100;
 /** However many readers ask, a busy fleet is gone through no more often than this. */
 const SHARED_FOR_MS = 1000;
 
-/** A reading over its limit, under the name of the drive's own warning where there is one. */
-const READINGS = new Map([
-  ["temperatureC", "temperature"],
-  ["availableSpare", "spare-low"],
-  ["percentageUsed", "wear-high"],
-]);
-
 export interface Snapshot {
   summary: Omit<FleetSummary, "ready">;
   /** The most urgent first, and then by name. */
@@ -44,15 +37,14 @@ export function withConcerns(row: ViewRow): DriveRow {
   row.serial &&= cut(row.serial);
   row.model &&= cut(row.model);
   row.firmware &&= cut(row.firmware);
-  if (row.healthWarnings.length > 0) {
-    const names = row.healthWarnings.slice(0, MAX_WARNINGS).map((name) => READINGS.get(name) ?? cut(name));
-    row.healthWarnings = [...new Set(names)];
-  }
+  row.claimReason &&= cut(row.claimReason);
+  if (row.healthWarnings.length > 0) row.healthWarnings = row.healthWarnings.slice(0, MAX_WARNINGS).map(cut);
   const concerns = new Set<string>();
   for (const { code } of row.reasons) concerns.add(code);
   for (const { code } of row.flags) concerns.add(code);
   if (concerns.size === 0 && !isPass(row)) concerns.add(row.verdict);
   if (row.verdict === "untrusted" && row.claim && isPass({ verdict: row.claim })) concerns.add("agent-overruled");
+  if (row.claimReason && row.state !== "offline") concerns.add(`agent-says-${row.claimReason}`);
   for (const warning of row.healthWarnings) concerns.add(warning);
   if (row.agentState === "offline") concerns.add("agent-offline");
   if (row.state === "offline") concerns.add("drive-offline");
