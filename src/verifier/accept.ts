@@ -1,4 +1,4 @@
-import type { FleetVerdict } from "../fleet/verdicts.ts";
+import { type FleetVerdict, isRetired } from "../fleet/verdicts.ts";
 import type { Names } from "../fleet/view.ts";
 import type { Clock } from "../wire/clock.ts";
 import { InputError, RefusedError } from "../wire/errors.ts";
@@ -10,6 +10,7 @@ import type { VerifierSetup } from "./setup.ts";
 export interface AcceptRequest {
   serial: string;
   deviceKey?: string | undefined;
+  agent?: string | undefined;
   dryRun?: boolean | undefined;
 }
 
@@ -27,7 +28,10 @@ export function acceptFindings(setup: VerifierSetup, request: AcceptRequest, clo
   });
 }
 
-export function findingsOf(verdicts: FleetVerdict[], { serial, deviceKey: wanted }: AcceptRequest): Finding[] {
+export function findingsOf(
+  verdicts: FleetVerdict[],
+  { serial, deviceKey: wanted, agent: only }: AcceptRequest,
+): Finding[] {
   const name = printable(serial);
   if (verdicts.length === 0) {
     throw new RefusedError(
@@ -35,7 +39,9 @@ export function findingsOf(verdicts: FleetVerdict[], { serial, deviceKey: wanted
       `the broker holds no verdict on the serial ${name} under this verifier's key`,
     );
   }
-  const findings = verdicts.flatMap(({ agent, drive, deviceKey, flags }) =>
+  // Whoever removes a clone and accepts the original must not let the clone back in.
+  const places = verdicts.filter((verdict) => !isRetired(verdict) && verdict.agent === (only ?? verdict.agent));
+  const findings = places.flatMap(({ agent, drive, deviceKey, flags }) =>
     flags.flatMap(({ code, message, finding }) =>
       finding && deviceKey && (wanted ?? deviceKey) === deviceKey
         ? [{ agent, drive, serial, deviceKey, code, message, finding }]
@@ -44,7 +50,10 @@ export function findingsOf(verdicts: FleetVerdict[], { serial, deviceKey: wanted
   );
   const keys = new Map(findings.map(({ deviceKey, agent, drive }) => [deviceKey, `${deviceKey} at ${agent}/${drive}`]));
   if (keys.size === 0)
-    throw new RefusedError("nothing-to-accept", `no finding blocks ${name}${wanted ? " with that key" : ""}`);
+    throw new RefusedError(
+      "nothing-to-accept",
+      `no finding blocks ${name}${wanted ? " with that key" : ""}${only === undefined ? "" : " at that agent"}`,
+    );
   if (keys.size > 1) {
     throw new InputError(
       "several-keys",

@@ -1,3 +1,4 @@
+import { findingsOf } from "../../src/verifier/accept.ts";
 import { counterfeit, device, fleet, LIFETIME, newKey, tampered, withFirmware } from "./rig.ts";
 
 const replacement = (count = 2) => device(`A${count}`, { serial: "A" });
@@ -12,6 +13,9 @@ describe.each([1, 2])("with %i instances", (instances) => {
     for (const agent of ["one", "two"]) await rig.attest(agent, "A");
     await rig.expectRest();
     for (const agent of ["one", "two"]) expect(rig.says(agent, "A")).toBe("untrusted cloned-key");
+
+    const both = ["one", "two"].map((agent) => rig.verdict(agent, "A"));
+    expect(findingsOf(both, { serial: "A", agent: "two" })).toMatchObject([{ agent: "two" }]);
 
     await rig.driveIs("one", "A", "offline");
     await rig.clock.advance(LIFETIME);

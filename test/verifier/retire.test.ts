@@ -34,7 +34,7 @@ test("a retired drive leaves every instance's list for good, and its serial stil
   expect(rig.says("two", "A")).toBe("untrusted new-key");
 });
 
-test("a retired agent is not counted, and its drive comes back with its finding", async () => {
+test("a retired agent is not counted, and its drive comes back with its finding though the original was accepted", async () => {
   const rig = await fleet();
   for (const agent of ["one", "two"]) await rig.driveIs(agent, "A", "online");
   for (const agent of ["one", "two"]) await rig.attest(agent, "A");
@@ -48,6 +48,8 @@ test("a retired agent is not counted, and its drive comes back with its finding"
   const { view } = await rig.restart();
   expect(view.agents().map(({ agent }) => agent)).toEqual(["one", "three"]);
   expect([listed(rig), rig.says("one", "A")]).toEqual([["one/A"], "untrusted cloned-key"]);
+  await rig.accept("A");
+  expect(rig.says("one", "A")).toBe("trusted");
 
   await rig.agentIs("two", "online");
   expect(listed(rig)).toEqual(["one/A", "two/A"]);

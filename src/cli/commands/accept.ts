@@ -14,10 +14,11 @@ export const command = defineCommand({
   options: {
     config: string({ help: "the verifier's configuration, for its broker and its key" }, "FILE"),
     deviceKey: optional(hexBytes({ help: "the digest of the key to accept, where the serial has several" }, 32, 32)),
+    agent: optional(string({ help: "only the findings at this agent, where a key is in several places" }, "NAME")),
     dryRun: toggle({ help: "show the findings, and accept none" }),
   },
-  async run({ positionals: [serial = ""], options: { config, deviceKey, dryRun } }) {
-    const request = { serial, deviceKey: deviceKey && toHex(deviceKey), dryRun };
+  async run({ positionals: [serial = ""], options: { config, deviceKey, agent, dryRun } }) {
+    const request = { serial, deviceKey: deviceKey && toHex(deviceKey), agent, dryRun };
     const findings = await acceptFindings(await loadVerifierSetup(config), request, systemClock);
     const lines = findings.flatMap(({ agent, drive, code, message, deviceKey }) => [
       `${dryRun ? "Would accept" : "Accepted"} ${code} of ${agent}/${drive}: ${message}`,
