@@ -5,5 +5,7 @@ import { existsSync, readFileSync } from "node:fs";
 const { dependencies, devDependencies } = JSON.parse(readFileSync("package.json", "utf8"));
 const names = Object.keys({ ...dependencies, ...devDependencies });
 if (!names.every((name) => existsSync(`node_modules/${name}`))) {
-  execFileSync("npm", ["ci", "--include=dev", "--global=false", "--dry-run=false"], { stdio: ["ignore", 2, 2] });
+  // The npm that runs this hands down its own flags. The caller builds, so no script need do it.
+  const flags = ["--include=dev", "--ignore-scripts", "--global=false", "--location=project", "--dry-run=false"];
+  execFileSync("npm", ["ci", ...flags], { stdio: ["ignore", 2, 2] });
 }
