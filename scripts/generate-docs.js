@@ -1,11 +1,13 @@
-// Writes docs/schemas and the tables of docs/topics.md from the topic map.
+// Writes docs/schemas and the tables of docs/topics.md from the topic map, and docs/commands.md from the commands.
 // With --check it writes nothing, and fails if they are stale. A folder may be named instead of docs.
-import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { existsSync, mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { fileURLToPath } from "node:url";
+import { fileURLToPath, pathToFileURL } from "node:url";
 import { parseArgs } from "node:util";
 import { build } from "esbuild";
 import { stringify } from "yaml";
+import { commandReference } from "./generate-commands.js";
 
 const ROOT = fileURLToPath(new URL("..", import.meta.url));
 const PARAMETERS = {
@@ -16,7 +18,7 @@ const PARAMETERS = {
 
 const { values, positionals } = parseArgs({ options: { check: { type: "boolean" } }, allowPositionals: true });
 const docs = positionals[0] ?? join(ROOT, "docs");
-const { TOPICS, PREFIX, EVENT_TYPES, toJSONSchema } = await loadSources();
+const { TOPICS, PREFIX, EVENT_TYPES, toJSONSchema, ...cli } = await loadSources();
 const topics = Object.entries(TOPICS).map(([name, topic]) => {
   const file = `${name.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}.json`;
   return { name, file, ...topic };
@@ -26,6 +28,7 @@ const wanted = new Map([
   ...topics.map((topic) => [`schemas/${topic.file}`, `${JSON.stringify(schemaOf(topic), null, 2)}\n`]),
   ["schemas/asyncapi.yaml", stringify(asyncApi(), { lineWidth: 0 })],
   ["topics.md", withTables(readFileSync(join(docs, "topics.md"), "utf8"))],
+  ["commands.md", await commandReference(cli)],
 ]);
 const present = existsSync(join(docs, "schemas")) ? readdirSync(join(docs, "schemas")) : [];
 const stale = [...new Set([...wanted.keys(), ...present.map((name) => `schemas/${name}`)])].filter(
@@ -47,11 +50,19 @@ if (values.check) {
 async function loadSources() {
   const contents = `
     export { toJSONSchema } from "zod/mini";
+    export { commandsFor } from "./src/cli/commands/index.ts";
+    export { addressOptions } from "./src/cli/open-address.ts";
+    export * from "./src/cli/outline.ts";
+    export { flagOf } from "./src/drive/parameters.ts";
     export { EVENT_TYPES } from "./src/fleet/events.ts";
     export { PREFIX, TOPICS } from "./src/fleet/topics.ts";`;
-  const options = { bundle: true, write: false, format: "esm", platform: "node" };
-  const { outputFiles } = await build({ ...options, stdin: { contents, resolveDir: ROOT } });
-  return import(`data:text/javascript;base64,${Buffer.from(outputFiles[0].contents).toString("base64")}`);
+  // Bundled CommonJS libraries call require() for Node's own modules.
+  const js = 'const require = process.getBuiltinModule("module").createRequire(import.meta.url);';
+  const outdir = mkdtempSync(join(tmpdir(), "sideband-sources-"));
+  process.once("exit", () => rmSync(outdir, { recursive: true }));
+  const options = { bundle: true, splitting: true, format: "esm", platform: "node", outExtension: { ".js": ".mjs" } };
+  await build({ ...options, outdir, banner: { js }, stdin: { contents, resolveDir: ROOT } });
+  return import(pathToFileURL(join(outdir, "stdin.mjs")));
 }
 
 /** Draft 7, which AsyncAPI's own schema format extends. As input, so that keys of a later release are allowed. */

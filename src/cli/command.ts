@@ -10,6 +10,8 @@ export interface Positional {
   optional?: boolean;
   /** Takes all that is left. */
   many?: boolean;
+  /** What the shell offers for the first one. */
+  choices?: readonly string[];
 }
 
 export interface Call<P extends Parameters> {
@@ -38,6 +40,8 @@ export interface Command<P extends Parameters = Parameters> {
   hasCsv?: boolean;
   /** They also take this command's flags, before or after their name. After it, their own flag of a name wins. */
   subcommands?: readonly Command[];
+  /** What stands before a subcommand's name in its example. */
+  exampleFlags?: string;
   /** A returned report is printed and sets the exit status. A SidebandError is printed as one message. */
   run(call: Call<P>): Promise<Report | undefined>;
 }

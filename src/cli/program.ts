@@ -1,18 +1,17 @@
 import { Command as Commander, Option } from "commander";
 import manifest from "../../package.json" with { type: "json" };
-import { choice, flagOf, type Parameter, parseArguments, type RawValue, withDefault } from "../drive/parameters.ts";
+import { flagOf, type Parameter, parseArguments, type RawValue } from "../drive/parameters.ts";
 import { InputError } from "../wire/errors.ts";
 import { readInputFile } from "../wire/files.ts";
-import type { Command, Format } from "./command.ts";
+import type { Command } from "./command.ts";
 import { GROUPS } from "./commands/index.ts";
+import { describe, exampleOf, labelOf, outputFormatOf, PROGRAM } from "./outline.ts";
 import { print } from "./output.ts";
-
-const FORMATS: readonly Format[] = ["normal", "json", "yaml", "binary"];
 
 /** Turns the declarations into a parser with help. */
 export function programOf(commands: readonly Command[]): Commander {
   const program = new Commander("sideband")
-    .description("Reads, attests and manages NVMe drives out of band.")
+    .description(PROGRAM.summary)
     .version(manifest.version, "--version")
     .enablePositionalOptions()
     .exitOverride()
@@ -21,7 +20,7 @@ export function programOf(commands: readonly Command[]): Commander {
         throw new InputError("bad-argument", text.replace(/^error: /, "").trim(), { hint: "See --help." });
       },
     })
-    .addHelpText("after", "\nExample:\n  sideband health sim:");
+    .addHelpText("after", `\nExample:\n  ${PROGRAM.example}`);
   for (const command of commands) add(program, command);
   return program;
 }
@@ -36,20 +35,15 @@ interface Outer {
 
 function add(program: Commander, command: Command, outer?: Outer): void {
   const words = command.name.split(" ");
-  const call = [outer && `${outer.command.name} [options]`, command.name, command.example].filter(Boolean).join(" ");
-  const example = `\nExample:\n  sideband ${call}`;
+  const example = `\nExample:\n  ${exampleOf(command, outer?.command)}`;
   const parent = words.slice(0, -1).reduce((above, word) => groupOf(above, word, example), program);
   const parser = parent
     .command(words.at(-1) ?? "")
     .description(command.summary)
     .addHelpText("after", example);
 
-  for (const { name, help, optional, many } of command.positionals) {
-    const label = many ? `${name}...` : name;
-    parser.argument(optional ? `[${label}]` : `<${label}>`, help);
-  }
-  const formats: readonly Format[] = command.hasCsv ? [...FORMATS, "csv"] : FORMATS;
-  const outputFormat = withDefault(choice({ help: "how to print the result", short: "o" }, formats), "normal");
+  for (const positional of command.positionals) parser.argument(labelOf(positional), positional.help);
+  const outputFormat = outputFormatOf(command);
   const given: Given = new Map();
   for (const [key, parameter] of Object.entries(command.options)) addOption(parser, key, parameter, given);
   const shared = outer?.given ?? given;
@@ -106,15 +100,4 @@ function addOption(
       else given.set(key, parameter.fileLimit === undefined ? text : readInputFile(text, parameter.fileLimit));
     });
   }
-}
-
-function describe({ help, choices, fallback, placeholder, repeats }: Parameter<unknown>): string {
-  const shown = placeholder && ["string", "number", "bigint"].includes(typeof fallback?.value);
-  const notes = [
-    choices?.join(", "),
-    shown && `default: ${fallback?.value}`,
-    !fallback && "required",
-    repeats && "may be repeated",
-  ].filter(Boolean);
-  return notes.length > 0 ? `${help} (${notes.join("; ")})` : help;
 }

@@ -13,7 +13,7 @@ import { simulated } from "../support/sim.ts";
 const check = (...folder) =>
   spawnSync(process.execPath, ["scripts/generate-docs.js", "--check", ...folder], { encoding: "utf8" });
 
-test("the committed schemas and tables are what `npm run docs` makes", () => {
+test("the committed schemas, tables and command reference are what `npm run docs` makes", () => {
   expect(check()).toMatchObject({ stderr: "", status: 0 });
 });
 
@@ -26,6 +26,7 @@ test("a changed, a missing and a leftover schema are all stale", () => {
     const { status, stderr } = check(docs);
     expect(status).toBe(1);
     for (const name of ["health", "old", "host"]) expect(stderr).toContain(`schemas/${name}.json is stale`);
+    expect(stderr).toContain("commands.md is stale");
   } finally {
     rmSync(docs, { recursive: true });
   }

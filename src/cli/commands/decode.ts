@@ -11,16 +11,14 @@ import { defineCommand } from "../command.ts";
 
 const MAX_PAGE_BYTES = 1 << 20;
 const pagesWith = (namespace?: IdNs) => [...PAGES, znsIdNsPage(namespace)];
-const KINDS = pagesWith()
-  .map(({ kind }) => kind)
-  .join(", ");
+const KINDS = pagesWith().map(({ kind }) => kind);
 
 export const command = defineCommand({
   name: "decode",
   summary: "Show a page that was saved with -o binary",
   example: "id-ctrl id-ctrl.bin -o json",
   positionals: [
-    { name: "KIND", help: KINDS },
+    { name: "KIND", help: KINDS.join(", "), choices: KINDS },
     { name: "FILE", help: "the page's bytes" },
   ],
   options: {
@@ -35,7 +33,9 @@ export const command = defineCommand({
     const namespace = idNs && asInput("--id-ns", () => decodePage(idNsLayout, idNs));
     const page = pagesWith(namespace).find((candidate) => candidate.kind === kind);
     if (!page)
-      throw new InputError("bad-argument", `"${kind}" is no kind of page`, { hint: `The kinds are ${KINDS}.` });
+      throw new InputError("bad-argument", `"${kind}" is no kind of page`, {
+        hint: `The kinds are ${KINDS.join(", ")}.`,
+      });
     const report = pageReport(page, readInputFile(file, MAX_PAGE_BYTES), { ...options, device: basename(file) });
     const json = asInput(file, report.json);
     return { ...report, json: () => json };

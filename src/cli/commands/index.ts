@@ -35,6 +35,7 @@ const COMMANDS = new Map<string, readonly Loader[]>([
   ["retire", [() => import("./retire.ts")]],
   ["sim", [() => import("./sim.ts")]],
   ["demo", [() => import("./demo.ts")]],
+  ["completion", [() => import("./completion.ts")]],
 ]);
 
 /** The commands that a call with this first word can mean: all of them, where the word is unknown. */
@@ -46,6 +47,9 @@ export async function commandsFor(word = ""): Promise<Command[]> {
   return [...(await load([...COMMANDS.values()].flat())), ...operationCommands];
 }
 
-function load(loaders: readonly Loader[]): Promise<Command[]> {
-  return Promise.all(loaders.map(async (loader) => (await loader()).command));
+async function load(loaders: readonly Loader[]): Promise<Command[]> {
+  const commands: Command[] = [];
+  // In turn, because jest cannot link modules that are imported at the same time.
+  for (const loader of loaders) commands.push((await loader()).command);
+  return commands;
 }

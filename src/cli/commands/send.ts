@@ -23,6 +23,7 @@ export const command = defineCommand({
   example: `${TARGET} smart-log`,
   positionals: [{ name: "COMMAND", help: "one of the commands below, with its flags", optional: true, many: true }],
   options: sendOptions,
+  exampleFlags: TARGET,
   subcommands: REMOTE_OPERATIONS.map(commandOf),
   async run({ positionals: [name], options, format }) {
     if (name === undefined && options.approve !== undefined) return approve(options.approve, options, format);
