@@ -53,7 +53,7 @@ const ABORT_TEXTS = [
 const abort = defineOperation({
   name: "mi abort",
   summary: "Abort the command in a command slot",
-  example: "mctp:1,9 --slot 0 --command-slot 1",
+  example: "mctp:1,9 --slot 0",
   parameters: { slot },
   view: {},
   access: () => "admin",
