@@ -1,6 +1,6 @@
 import { jest } from "@jest/globals";
 import { readIdentity } from "../../src/drive/inventory.ts";
-import { maintenanceOperations } from "../../src/drive/operations/maintenance.ts";
+import { maintenanceOperations } from "../../src/drive/operations/maintenance/index.ts";
 import { parseArguments } from "../../src/drive/parameters.ts";
 import { perform } from "../../src/drive/perform.ts";
 import { AdminOpcode } from "../../src/nvme/commands.ts";

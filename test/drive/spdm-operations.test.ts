@@ -4,7 +4,7 @@ import { trustStoreOf } from "../../src/attest/trust-store.ts";
 import { sequenceMembers, splitDer } from "../../src/attest/x509/der.ts";
 import { toPem } from "../../src/attest/x509/pem.ts";
 import { attestDrive } from "../../src/drive/attest.ts";
-import { spdmOperations } from "../../src/drive/operations/spdm.ts";
+import { spdmOperations } from "../../src/drive/operations/spdm/index.ts";
 import { parseArguments } from "../../src/drive/parameters.ts";
 import { perform } from "../../src/drive/perform.ts";
 import { busy, lostReply, notReady, refusal } from "../../src/sim/spdm/faults.ts";

@@ -1,6 +1,6 @@
 import { jest } from "@jest/globals";
 import { command as decode } from "../../src/cli/commands/decode.ts";
-import { zoneOperations } from "../../src/drive/operations/zones.ts";
+import { zoneOperations } from "../../src/drive/operations/zones/index.ts";
 import { parseArguments } from "../../src/drive/parameters.ts";
 import { perform } from "../../src/drive/perform.ts";
 import { changedZonesLayout, changedZonesPage } from "../../src/nvme/pages/zones/changed-zones.ts";

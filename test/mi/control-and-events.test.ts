@@ -4,7 +4,7 @@ import { watchEvents } from "../../src/drive/events.ts";
 import { readHealth } from "../../src/drive/health.ts";
 import { readIdentity } from "../../src/drive/inventory.ts";
 import { driveOn, openDrive } from "../../src/drive/open.ts";
-import { miControlOperations } from "../../src/drive/operations/mi-control.ts";
+import { miControlOperations } from "../../src/drive/operations/mi/control.ts";
 import { perform } from "../../src/drive/perform.ts";
 import { readQuirksFile } from "../../src/drive/quirks-file.ts";
 import { listenOnKernel } from "../../src/mctp/kernel-listeners.ts";

@@ -1,5 +1,5 @@
 import type { Operation } from "../../drive/operation.ts";
-import { downloadImage, fwCommit } from "../../drive/operations/maintenance-firmware.ts";
+import { downloadImage, fwCommit } from "../../drive/operations/maintenance/firmware.ts";
 import type { Arguments, Parameters } from "../../drive/parameters.ts";
 import { type Overseer, perform } from "../../drive/perform.ts";
 import { type FirmwareUpdate, fwUpdate } from "../../fleet/commands/remote-only.ts";

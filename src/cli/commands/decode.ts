@@ -1,5 +1,5 @@
 import { basename } from "node:path";
-import { humanReadable, pageReport, vendorSpecific } from "../../drive/operations/page-view.ts";
+import { humanReadable, pageReport, vendorSpecific } from "../../drive/operations/shared/page-view.ts";
 import { fileContent, optional } from "../../drive/parameters.ts";
 import { PAGES } from "../../nvme/pages/index.ts";
 import { type IdNs, idNsLayout } from "../../nvme/pages/namespaces/id-ns.ts";

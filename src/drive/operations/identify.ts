@@ -5,8 +5,8 @@ import { idNsPage } from "../../nvme/pages/namespaces/id-ns.ts";
 import { controllerListPage, descriptorListPage, namespaceListPage } from "../../nvme/pages/namespaces/lists.ts";
 import { defineOperation, readOnly } from "../operation.ts";
 import { integer, optional, toggle, withDefault } from "../parameters.ts";
-import { namespaceId, namespaceToRead, readIdentify } from "./namespaces-target.ts";
-import { humanReadable, pageReport, rawBinary, vendorSpecific } from "./page-view.ts";
+import { namespaceId, namespaceToRead, readIdentify } from "./namespaces/target.ts";
+import { humanReadable, pageReport, rawBinary, vendorSpecific } from "./shared/page-view.ts";
 
 const idCtrl = defineOperation({
   name: "id-ctrl",

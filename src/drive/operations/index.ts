@@ -1,15 +1,15 @@
 import type { Operation } from "../operation.ts";
-import { featureOperations } from "./features.ts";
+import { featureOperations } from "./features/index.ts";
 import { health } from "./health.ts";
 import { identifyOperations } from "./identify.ts";
-import { logOperations } from "./logs.ts";
-import { maintenanceOperations } from "./maintenance.ts";
-import { miOperations } from "./mi.ts";
-import { miControlOperations } from "./mi-control.ts";
-import { namespaceOperations } from "./namespaces.ts";
-import { rawOperations } from "./raw.ts";
-import { spdmOperations } from "./spdm.ts";
-import { zoneOperations } from "./zones.ts";
+import { logOperations } from "./logs/index.ts";
+import { maintenanceOperations } from "./maintenance/index.ts";
+import { miControlOperations } from "./mi/control.ts";
+import { miOperations } from "./mi/index.ts";
+import { namespaceOperations } from "./namespaces/index.ts";
+import { rawOperations } from "./raw/index.ts";
+import { spdmOperations } from "./spdm/index.ts";
+import { zoneOperations } from "./zones/index.ts";
 
 export const OPERATIONS: readonly Operation[] = [
   health,

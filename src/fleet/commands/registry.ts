@@ -1,6 +1,6 @@
 import type { Operation } from "../../drive/operation.ts";
 import { OPERATIONS } from "../../drive/operations/index.ts";
-import { downloadImage, fwDownload } from "../../drive/operations/maintenance-firmware.ts";
+import { downloadImage, fwDownload } from "../../drive/operations/maintenance/firmware.ts";
 import { type Arguments, integer, type Parameters, parseArguments, withDefault } from "../../drive/parameters.ts";
 import type { FirmwareImage } from "../../nvme/firmware.ts";
 import { InputError, MalformedError } from "../../wire/errors.ts";

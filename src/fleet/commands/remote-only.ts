@@ -1,8 +1,8 @@
 // Operations that need an agent's own trust and policy, so that the agent supplies their `run`.
 import type { Verdict } from "../../attest/verdict.ts";
 import type { Operation } from "../../drive/operation.ts";
-import { commitDanger, commitNotes, firmwareSlot } from "../../drive/operations/maintenance-firmware.ts";
-import { namedCode } from "../../drive/operations/maintenance-parameters.ts";
+import { commitDanger, commitNotes, firmwareSlot } from "../../drive/operations/maintenance/firmware.ts";
+import { namedCode } from "../../drive/operations/maintenance/parameters.ts";
 import { type Parameters, withDefault } from "../../drive/parameters.ts";
 import { verdictReport } from "../../drive/verdict-report.ts";
 import { CommitAction, type Committed } from "../../nvme/firmware.ts";

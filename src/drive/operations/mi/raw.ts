@@ -9,8 +9,8 @@ import { InputError } from "../../../wire/errors.ts";
 import { retryRead } from "../../drive.ts";
 import { defineOperation, type Report } from "../../operation.ts";
 import { type Arguments, fileContent, integer, optional, type Parameter, withDefault } from "../../parameters.ts";
-import { adminAccess } from "../logs-long.ts";
-import { rawBinary } from "../page-view.ts";
+import { adminAccess } from "../logs/long.ts";
+import { rawBinary } from "../shared/page-view.ts";
 
 const opcode = integer({ help: "the command's opcode", short: "O" }, 0xff);
 const inputFile = optional(fileContent({ help: "data to send with the command", short: "i" }, MAX_TUNNEL_DATA));

@@ -6,7 +6,7 @@ import { Exit, InputError } from "../../../wire/errors.ts";
 import { retryRead } from "../../drive.ts";
 import { defineOperation, readOnly } from "../../operation.ts";
 import { integer, optional, withDefault } from "../../parameters.ts";
-import { rawBinary } from "../page-view.ts";
+import { rawBinary } from "../shared/page-view.ts";
 import { outlineReport } from "./outline.ts";
 
 export const vpdRead = defineOperation({
