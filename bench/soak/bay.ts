@@ -1,3 +1,4 @@
+import type { MctpHandler } from "../../src/mctp/endpoint.ts";
 import { Change } from "../../src/mi/health-changes.ts";
 import type { SimBus } from "../../src/sim/bus.ts";
 import { SimDrive } from "../../src/sim/drive.ts";
@@ -148,7 +149,12 @@ export class Bay {
     spdm.setFirmware(model.identity.firmware);
     this.#tenant = tenant;
     this.#reset();
-    this.#bus.attach(this.#eid, (...call) => void (this.#hung || drive.handle(...call)), drive.mtu);
+    const handle: MctpHandler = (...call) => {
+      // The simulator's own record of commands would blur the heap's figure.
+      drive.executed.length = 0;
+      if (!this.#hung) drive.handle(...call);
+    };
+    this.#bus.attach(this.#eid, handle, drive.mtu);
     oracle.holds(this.name, tenant.truth);
   }
 }

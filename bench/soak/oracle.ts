@@ -86,9 +86,14 @@ export class Oracle {
   /** After a calm, `unknown` is wrong too. */
   expectSettled(bay: string): void {
     const { serial, kind } = this.#bays.get(bay) as Truth;
-    this.settled.add(kind);
+    // From SPDM 1.3 on a reply echoes its request's context. An old one then looks like a late one, and is no evidence.
+    const isUnheard =
+      kind === "replaying" &&
+      /another request's context/.test(this.#standing.agent.get(serial)?.reasons[0]?.message ?? "");
+    this.settled.add(isUnheard ? "replaying, and so without evidence" : kind);
     for (const judge of JUDGES) {
       const said = this.#standing[judge].get(serial);
+      if (said?.verdict === "unknown" && isUnheard) continue;
       if (said?.verdict !== (kind === "good" ? "trusted" : "untrusted"))
         this.violation(`${judge}: no right verdict after a calm`, {
           serial,
