@@ -54,7 +54,7 @@ async function loadSources() {
     export { addressOptions } from "./src/cli/open-address.ts";
     export * from "./src/cli/outline.ts";
     export { flagOf } from "./src/drive/parameters.ts";
-    export { EVENT_TYPES } from "./src/fleet/events.ts";
+    export { EVENT_TYPES } from "./src/fleet/payloads/events.ts";
     export { PREFIX, TOPICS } from "./src/fleet/topics.ts";`;
   // Bundled CommonJS libraries call require() for Node's own modules.
   const js = 'const require = process.getBuiltinModule("module").createRequire(import.meta.url);';

@@ -4,7 +4,7 @@ import { startAgent } from "../../src/agent/agent.ts";
 import { agentSchema } from "../../src/agent/config.ts";
 import { trustStoreOf } from "../../src/attest/trust-store.ts";
 import { driveOn } from "../../src/drive/open.ts";
-import { keyOf } from "../../src/fleet/commands/keys.ts";
+import { keyOf } from "../../src/fleet/signing/keys.ts";
 import { SimBus } from "../../src/sim/bus.ts";
 import { Hash, Signature } from "../../src/spdm/algorithms.ts";
 import { Version } from "../../src/spdm/messages/header.ts";

@@ -1,17 +1,17 @@
-import type { Subscription } from "../fleet/subscription.ts";
+import type { Subscription } from "../fleet/mqtt/subscription.ts";
 import { encodeMessage, topicOf } from "../fleet/topics.ts";
-import { type DiscoverySources, DriveFinder } from "./drive-finder.ts";
+import { type DiscoverySources, DriveFinder } from "./drives/finder.ts";
+import { type MonitorContext, type MonitorSettings, Monitors } from "./drives/monitors.ts";
+import { Reporter } from "./drives/reporter.ts";
+import { VerifierNonces } from "./drives/verifier-nonces.ts";
 import { History } from "./health/history.ts";
 import { reportHost } from "./host-report.ts";
 import type { AgentStatus } from "./metrics.ts";
-import { type MonitorContext, type MonitorSettings, Monitors } from "./monitors.ts";
 import { Reloader } from "./reload.ts";
 import type { Rules } from "./remote/operators.ts";
 import { RemoteCommands } from "./remote/service.ts";
-import { Reporter } from "./reporter.ts";
 import type { AgentSetup } from "./setup.ts";
 import { Uplink, type UplinkOptions } from "./uplink.ts";
-import { VerifierNonces } from "./verifier-nonces.ts";
 
 export interface AgentServices extends Pick<MonitorContext, "clock" | "logger" | "openDrive"> {
   /** By default this host's. */

@@ -13,7 +13,7 @@ import {
   parsedText,
   pathFrom,
   trustPath,
-} from "../fleet/settings.ts";
+} from "../fleet/service/settings.ts";
 import { BASELINE_MTU, MAX_SMBUS_MTU } from "../mctp/packet.ts";
 import { InputError } from "../wire/errors.ts";
 import { thresholdSettings } from "./health/thresholds.ts";

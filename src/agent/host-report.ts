@@ -1,4 +1,4 @@
-import type { Logger } from "../fleet/logger.ts";
+import type { Logger } from "../fleet/service/logger.ts";
 import { encodeMessage, topicOf } from "../fleet/topics.ts";
 import type { Clock } from "../wire/clock.ts";
 import { messageOf } from "../wire/errors.ts";

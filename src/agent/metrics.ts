@@ -1,9 +1,9 @@
 import { Registry } from "prom-client";
 import manifest from "../../package.json" with { type: "json" };
-import type { Reply } from "../fleet/http.ts";
-import { type Labels, register, type Table, type Value } from "../fleet/metrics.ts";
-import type { HealthReport } from "../fleet/payloads.ts";
-import type { Snapshot } from "./monitors.ts";
+import type { HealthReport } from "../fleet/payloads/agent.ts";
+import type { Reply } from "../fleet/service/http.ts";
+import { type Labels, register, type Table, type Value } from "../fleet/service/metrics.ts";
+import type { Snapshot } from "./drives/monitors.ts";
 
 const BYTES_IN_DATA_UNIT = 512_000;
 const VERDICTS = ["trusted", "authentic", "untrusted", "unknown"];

@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from "node:util";
-import type { Emit } from "../fleet/events.ts";
+import type { Emit } from "../fleet/payloads/events.ts";
 import { messageOf } from "../wire/errors.ts";
 import { Turns } from "../wire/turns.ts";
 import type { AgentSetup } from "./setup.ts";

@@ -1,5 +1,5 @@
 import { openDrive } from "../drive/open.ts";
-import { createLogger } from "../fleet/logger.ts";
+import { createLogger } from "../fleet/service/logger.ts";
 import { systemClock } from "../wire/clock.ts";
 import { type Agent, startAgent } from "./agent.ts";
 import { type AgentSetup, loadSetup } from "./setup.ts";

@@ -3,7 +3,7 @@ import type { Policy } from "../attest/policy/policy.ts";
 import type { TrustStore } from "../attest/trust-store.ts";
 import type { Quirk } from "../drive/quirks.ts";
 import { readQuirksFile } from "../drive/quirks-file.ts";
-import { type NamedDialer, namedDialer, namedFile, namedPolicy, namedTrust } from "../fleet/named-files.ts";
+import { type NamedDialer, namedDialer, namedFile, namedPolicy, namedTrust } from "../fleet/service/named-files.ts";
 import { YamlFile } from "../wire/yaml-file.ts";
 import { type AgentConfig, agentSchema } from "./config.ts";
 import { namedOperators, type Rules } from "./remote/operators.ts";

@@ -1,5 +1,5 @@
-import { type HttpServer, probeRoutes, serveHttp } from "../fleet/http.ts";
-import type { Logger } from "../fleet/logger.ts";
+import { type HttpServer, probeRoutes, serveHttp } from "../fleet/service/http.ts";
+import type { Logger } from "../fleet/service/logger.ts";
 import { type AgentStatus, metricsReply } from "./metrics.ts";
 
 /** `status` gives nothing while the agent is starting. */

@@ -1,11 +1,11 @@
 import { randomUUID } from "node:crypto";
-import { Connection, type ConnectionOptions } from "../fleet/connection.ts";
-import type { Dialer } from "../fleet/dialer.ts";
-import type { Emit, NewEvent } from "../fleet/events.ts";
-import type { Logger } from "../fleet/logger.ts";
-import { Outbox } from "../fleet/outbox.ts";
-import { StateFolder, type StateProblem } from "../fleet/state-folder.ts";
-import type { Subscription } from "../fleet/subscription.ts";
+import { Connection, type ConnectionOptions } from "../fleet/mqtt/connection.ts";
+import type { Dialer } from "../fleet/mqtt/dialer.ts";
+import { Outbox } from "../fleet/mqtt/outbox.ts";
+import type { Subscription } from "../fleet/mqtt/subscription.ts";
+import type { Emit, NewEvent } from "../fleet/payloads/events.ts";
+import type { Logger } from "../fleet/service/logger.ts";
+import { StateFolder, type StateProblem } from "../fleet/state/state-folder.ts";
 import { encodeMessage, type Message, type Publication } from "../fleet/topics.ts";
 import type { Clock } from "../wire/clock.ts";
 import { InputError } from "../wire/errors.ts";

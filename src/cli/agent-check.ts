@@ -2,7 +2,7 @@ import { accessSync, constants, existsSync } from "node:fs";
 import { dirname } from "node:path";
 import type { AgentSetup } from "../agent/setup.ts";
 import type { Report } from "../drive/operation.ts";
-import { isLoopback, parseBrokerUrl } from "../fleet/broker-address.ts";
+import { isLoopback, parseBrokerUrl } from "../fleet/mqtt/broker-address.ts";
 import { printable } from "../wire/text.ts";
 
 /** What `agent --check` prints for a configuration that it accepts. */

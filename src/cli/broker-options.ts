@@ -1,7 +1,7 @@
 // The flags of every command that talks to a broker.
 import { type Arguments, flagOf, optional, string } from "../drive/parameters.ts";
-import { isLoopback, parseBrokerUrl } from "../fleet/broker-address.ts";
-import { type Dialer, loadDialer } from "../fleet/dialer.ts";
+import { isLoopback, parseBrokerUrl } from "../fleet/mqtt/broker-address.ts";
+import { type Dialer, loadDialer } from "../fleet/mqtt/dialer.ts";
 import { InputError } from "../wire/errors.ts";
 import { note } from "./output.ts";
 

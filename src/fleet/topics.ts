@@ -1,10 +1,10 @@
 import type * as z from "zod/mini";
 import { hasTooManyItems } from "../wire/json-limits.ts";
 import { imagePiece, resultMessage, signedCommand } from "./commands/schemas.ts";
-import { event } from "./events.ts";
-import { nonceMessage } from "./nonces.ts";
-import * as payloads from "./payloads.ts";
-import { acceptance, fleetVerdict } from "./verdicts-schema.ts";
+import * as payloads from "./payloads/agent.ts";
+import { event } from "./payloads/events.ts";
+import { acceptance, fleetVerdict } from "./payloads/fleet-verdict.ts";
+import { nonceMessage } from "./payloads/nonces.ts";
 
 export const PREFIX = "sideband/v1/";
 const MAX_PAYLOAD_BYTES = 4 * 1024 * 1024;

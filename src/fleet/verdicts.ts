@@ -1,12 +1,12 @@
 // What any reader of a verifier's verdicts needs: whether to believe one, which of two counts, and what it says now.
 import { createHash } from "node:crypto";
 import type { Reason, VerdictName } from "../attest/verdict.ts";
-import type { Key } from "./commands/keys.ts";
-import { verifiedClaims } from "./verdicts-jwt.ts";
-import { type FleetVerdict, STAGES, type UnsignedVerdict } from "./verdicts-schema.ts";
+import { type FleetVerdict, STAGES, type UnsignedVerdict } from "./payloads/fleet-verdict.ts";
+import { verifiedClaims } from "./signing/jwt.ts";
+import type { Key } from "./signing/keys.ts";
 
-export { type Jwks, keysOfJwks } from "./verdicts-jwt.ts";
-export type { Flag, FleetVerdict } from "./verdicts-schema.ts";
+export type { Flag, FleetVerdict } from "./payloads/fleet-verdict.ts";
+export { type Jwks, keysOfJwks } from "./signing/jwt.ts";
 
 export const TOKEN_TYPE = "JWT";
 export const VERDICT_CLAIM = "sideband.verdict";

@@ -1,8 +1,8 @@
 import * as z from "zod/mini";
-import type { Key } from "../fleet/commands/keys.ts";
-import { hex32 } from "../fleet/nonces.ts";
+import { hex32 } from "../fleet/payloads/nonces.ts";
+import { signJwt, verifiedClaims } from "../fleet/signing/jwt.ts";
+import type { Key } from "../fleet/signing/keys.ts";
 import { encodeMessage, type Publication } from "../fleet/topics.ts";
-import { signJwt, verifiedClaims } from "../fleet/verdicts-jwt.ts";
 
 /** Not a verdict's type, so that neither can pass for the other. */
 const TYPE = "sideband-acceptance+jwt";

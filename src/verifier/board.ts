@@ -1,6 +1,6 @@
 import { topicOf } from "../fleet/topics.ts";
 import type { FleetVerdict } from "../fleet/verdicts.ts";
-import { MAX_DRIVES, type Names, placeOf } from "../fleet/view.ts";
+import { MAX_DRIVES, type Names, placeOf } from "../fleet/view/view.ts";
 import { messageOf } from "../wire/errors.ts";
 import { batched, type Context } from "./context.ts";
 import { MAX_STORED_BYTES, sha256 } from "./examine.ts";

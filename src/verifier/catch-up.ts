@@ -1,7 +1,7 @@
-import type { Logger } from "../fleet/logger.ts";
-import { RetainedReader } from "../fleet/retained.ts";
-import type { Session } from "../fleet/session.ts";
-import type { Subscription } from "../fleet/subscription.ts";
+import { RetainedReader } from "../fleet/mqtt/retained.ts";
+import type { Session } from "../fleet/mqtt/session.ts";
+import type { Subscription } from "../fleet/mqtt/subscription.ts";
+import type { Logger } from "../fleet/service/logger.ts";
 import { type TopicName, topicOf } from "../fleet/topics.ts";
 import type { Clock } from "../wire/clock.ts";
 import { RefusedError } from "../wire/errors.ts";

@@ -1,7 +1,7 @@
 import { createHash } from "node:crypto";
-import type { NonceMessage } from "../fleet/nonces.ts";
+import type { NonceMessage } from "../fleet/payloads/nonces.ts";
 import { encodeMessage, topicOf } from "../fleet/topics.ts";
-import { MAX_DRIVES, type Names, placeOf } from "../fleet/view.ts";
+import { MAX_DRIVES, type Names, placeOf } from "../fleet/view/view.ts";
 import { batched, type Context, iso } from "./context.ts";
 
 interface Agent {

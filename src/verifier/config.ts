@@ -1,5 +1,5 @@
 import * as z from "zod/mini";
-import { isLoopback } from "../fleet/broker-address.ts";
+import { isLoopback } from "../fleet/mqtt/broker-address.ts";
 import {
   DESPITE_FAULTS,
   duration,
@@ -9,7 +9,7 @@ import {
   mqttSettings,
   pathFrom,
   trustPath,
-} from "../fleet/settings.ts";
+} from "../fleet/service/settings.ts";
 
 const MAX_TRUST_PATHS = 256;
 const DEFAULT_INTERVAL_MS = 600_000;

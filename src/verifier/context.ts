@@ -1,6 +1,6 @@
-import type { Key } from "../fleet/commands/keys.ts";
-import type { Connection } from "../fleet/connection.ts";
-import type { Logger } from "../fleet/logger.ts";
+import type { Connection } from "../fleet/mqtt/connection.ts";
+import type { Logger } from "../fleet/service/logger.ts";
+import type { Key } from "../fleet/signing/keys.ts";
 import type { Clock } from "../wire/clock.ts";
 import type { Timing } from "./config.ts";
 import type { Mint } from "./mint.ts";

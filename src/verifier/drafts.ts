@@ -1,8 +1,8 @@
 // How one verdict follows from another. Nothing here looks at another drive.
 import { isDeepStrictEqual } from "node:util";
 import { isPass, type Reason, unknownVerdict, type Verdict, type VerdictName } from "../attest/verdict.ts";
-import { type Flag, STAGES, type UnsignedVerdict } from "../fleet/verdicts-schema.ts";
-import type { Names } from "../fleet/view.ts";
+import { type Flag, STAGES, type UnsignedVerdict } from "../fleet/payloads/fleet-verdict.ts";
+import type { Names } from "../fleet/view/view.ts";
 import { iso } from "./context.ts";
 import { authenticKeyOf, type Submission } from "./examine.ts";
 

@@ -1,8 +1,8 @@
 import { generateKeyPairSync, randomUUID } from "node:crypto";
 import { existsSync, linkSync, mkdirSync, renameSync, rmSync } from "node:fs";
 import { join } from "node:path";
-import { createKeyFiles, type Key, keyOf, readPrivateKey } from "../fleet/commands/keys.ts";
-import type { Logger } from "../fleet/logger.ts";
+import type { Logger } from "../fleet/service/logger.ts";
+import { createKeyFiles, type Key, keyOf, readPrivateKey } from "../fleet/signing/keys.ts";
 import { errnoOf, SidebandError } from "../wire/errors.ts";
 import { fileError } from "../wire/files.ts";
 

@@ -1,12 +1,12 @@
 import { isPass, type Reason } from "../attest/verdict.ts";
 import { decodeMessage } from "../fleet/topics.ts";
 import { expiry, type FleetVerdict, isGenuine, nonceTimeOf, supersedes } from "../fleet/verdicts.ts";
-import type { FleetView } from "../fleet/view.ts";
+import type { FleetView } from "../fleet/view/view.ts";
 import { Board, type Docket } from "./board.ts";
 import type { Challenger } from "./challenger.ts";
 import { batched, type Context, iso } from "./context.ts";
 import { blankDraft, CHANGED, concluded, contradicts, type Draft, differs, lowered } from "./drafts.ts";
-import { Insight } from "./insight.ts";
+import { Insight } from "./insight/insight.ts";
 import { Presence } from "./presence.ts";
 import { signVerdict } from "./token.ts";
 

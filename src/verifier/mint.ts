@@ -1,5 +1,5 @@
 import { createHmac, createSecretKey, hkdfSync, type KeyObject, timingSafeEqual } from "node:crypto";
-import type { Key } from "../fleet/commands/keys.ts";
+import type { Key } from "../fleet/signing/keys.ts";
 
 const TIME_BYTES = 6;
 const NONCE_BYTES = 32;

@@ -1,8 +1,8 @@
 import type { Policy } from "../attest/policy/policy.ts";
 import type { TrustStore } from "../attest/trust-store.ts";
-import { type Key, readPrivateKey } from "../fleet/commands/keys.ts";
-import type { Dialer } from "../fleet/dialer.ts";
-import { namedDialer, namedFile, namedPolicy, namedTrust } from "../fleet/named-files.ts";
+import type { Dialer } from "../fleet/mqtt/dialer.ts";
+import { namedDialer, namedFile, namedPolicy, namedTrust } from "../fleet/service/named-files.ts";
+import { type Key, readPrivateKey } from "../fleet/signing/keys.ts";
 import { InputError } from "../wire/errors.ts";
 import { readTextFile } from "../wire/files.ts";
 import { YamlFile } from "../wire/yaml-file.ts";

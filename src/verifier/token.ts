@@ -1,10 +1,10 @@
 // EAR (EAT Attestation Results) in Veraison's profile, with AR4SI's trustworthiness claims.
 import packageJson from "../../package.json" with { type: "json" };
 import type { VerdictName } from "../attest/verdict.ts";
-import type { Key } from "../fleet/commands/keys.ts";
+import type { UnsignedVerdict } from "../fleet/payloads/fleet-verdict.ts";
+import { signJwt } from "../fleet/signing/jwt.ts";
+import type { Key } from "../fleet/signing/keys.ts";
 import { type FleetVerdict, payloadDigest, TOKEN_TYPE, VERDICT_CLAIM } from "../fleet/verdicts.ts";
-import { signJwt } from "../fleet/verdicts-jwt.ts";
-import type { UnsignedVerdict } from "../fleet/verdicts-schema.ts";
 
 const PROFILE = "tag:github.com,2023:veraison/ear";
 const VERIFIER_ID = { developer: packageJson.name, build: packageJson.version };

@@ -1,10 +1,10 @@
 import { randomUUID } from "node:crypto";
 import { isDeepStrictEqual } from "node:util";
-import { Connection, type ConnectionOptions } from "../fleet/connection.ts";
-import type { Dialer } from "../fleet/dialer.ts";
-import type { Logger } from "../fleet/logger.ts";
-import { type Jwks, jwksOf } from "../fleet/verdicts-jwt.ts";
-import { FleetView, placeOf } from "../fleet/view.ts";
+import { Connection, type ConnectionOptions } from "../fleet/mqtt/connection.ts";
+import type { Dialer } from "../fleet/mqtt/dialer.ts";
+import type { Logger } from "../fleet/service/logger.ts";
+import { type Jwks, jwksOf } from "../fleet/signing/jwt.ts";
+import { FleetView, placeOf } from "../fleet/view/view.ts";
 import type { Clock } from "../wire/clock.ts";
 import { messageOf } from "../wire/errors.ts";
 import { Turns } from "../wire/turns.ts";

@@ -1,11 +1,11 @@
+import { Monitors } from "../../src/agent/drives/monitors.ts";
+import { Reporter } from "../../src/agent/drives/reporter.ts";
+import { VerifierNonces } from "../../src/agent/drives/verifier-nonces.ts";
 import { History } from "../../src/agent/health/history.ts";
 import { DEFAULT_THRESHOLDS } from "../../src/agent/health/thresholds.ts";
-import { Monitors } from "../../src/agent/monitors.ts";
-import { Reporter } from "../../src/agent/reporter.ts";
-import { VerifierNonces } from "../../src/agent/verifier-nonces.ts";
 import { trustStoreOf } from "../../src/attest/trust-store.ts";
 import { driveOn } from "../../src/drive/open.ts";
-import { StateFolder } from "../../src/fleet/state-folder.ts";
+import { StateFolder } from "../../src/fleet/state/state-folder.ts";
 import { decodeMessage } from "../../src/fleet/topics.ts";
 import { SimBus } from "../../src/sim/bus.ts";
 import { createSimDrive } from "../../src/sim/profiles.ts";

@@ -1,5 +1,5 @@
-import { fleetReport, fleetRows } from "../../src/cli/commands/fleet-report.ts";
-import { rowOf } from "../../src/fleet/view-row.ts";
+import { fleetReport, fleetRows } from "../../src/cli/commands/fleet/report.ts";
+import { rowOf } from "../../src/fleet/view/row.ts";
 
 const NOW = Date.parse("2027-01-01T12:00:00Z");
 const signed = { verdict: "trusted", reasons: [], nonceAt: "2027-01-01T11:55:00Z", expiresAt: "2027-01-01T12:05:00Z" };

@@ -6,7 +6,7 @@ import { encodeEvidence } from "../../src/attest/formats/document.ts";
 import { readEvidence } from "../../src/attest/formats/read.ts";
 import { parsePolicy } from "../../src/attest/policy/file.ts";
 import { jsonIn } from "../../src/fleet/commands/values.ts";
-import { decodeLines } from "../../src/fleet/stored-lines.ts";
+import { decodeLines } from "../../src/fleet/state/stored-lines.ts";
 import { decodeMessage } from "../../src/fleet/topics.ts";
 
 const zeros = (count) => Array(count).fill(0);

@@ -2,7 +2,7 @@ import { once } from "node:events";
 import { get } from "node:http";
 import { connect } from "node:net";
 import { jest } from "@jest/globals";
-import { probeRoutes, serveHttp } from "../../src/fleet/http.ts";
+import { probeRoutes, serveHttp } from "../../src/fleet/service/http.ts";
 import { eventually } from "../support/cli.ts";
 
 jest.setTimeout(60_000);

@@ -1,11 +1,11 @@
 import { execFileSync } from "node:child_process";
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { Reporter } from "../../src/agent/reporter.ts";
-import { Connection } from "../../src/fleet/connection.ts";
-import { loadDialer } from "../../src/fleet/dialer.ts";
-import { Outbox } from "../../src/fleet/outbox.ts";
-import { StateFolder } from "../../src/fleet/state-folder.ts";
+import { Reporter } from "../../src/agent/drives/reporter.ts";
+import { Connection } from "../../src/fleet/mqtt/connection.ts";
+import { loadDialer } from "../../src/fleet/mqtt/dialer.ts";
+import { Outbox } from "../../src/fleet/mqtt/outbox.ts";
+import { StateFolder } from "../../src/fleet/state/state-folder.ts";
 import { encodeMessage, topicOf } from "../../src/fleet/topics.ts";
 import { systemClock } from "../../src/wire/clock.ts";
 import { eventually } from "../support/cli.ts";

@@ -2,7 +2,7 @@ import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { connectAsync } from "mqtt";
 import { signCommand } from "../../src/fleet/commands/command.ts";
-import { createKeyFiles } from "../../src/fleet/commands/keys.ts";
+import { createKeyFiles } from "../../src/fleet/signing/keys.ts";
 import { SimBus } from "../../src/sim/bus.ts";
 import { simFirmwareImage } from "../../src/sim/nvme/maintenance/image.ts";
 import { createSimDrive } from "../../src/sim/profiles.ts";

@@ -5,7 +5,7 @@ import { join } from "node:path";
 import { jest } from "@jest/globals";
 import { connectAsync } from "mqtt";
 import { signCommand } from "../../src/fleet/commands/command.ts";
-import { createKeyFiles, readPublicKey } from "../../src/fleet/commands/keys.ts";
+import { createKeyFiles, readPublicKey } from "../../src/fleet/signing/keys.ts";
 import { SimBus } from "../../src/sim/bus.ts";
 import { createSimDrive } from "../../src/sim/profiles.ts";
 import { createSimVendor } from "../../src/sim/spdm/index.ts";

@@ -1,5 +1,5 @@
 import { connectAsync } from "mqtt";
-import { loadDialer } from "../../src/fleet/dialer.ts";
+import { loadDialer } from "../../src/fleet/mqtt/dialer.ts";
 import { topicOf } from "../../src/fleet/topics.ts";
 import { signVerdict } from "../../src/verifier/token.ts";
 import { startVerifier } from "../../src/verifier/verifier.ts";

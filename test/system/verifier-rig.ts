@@ -4,7 +4,7 @@ import { referenceFrom } from "../../src/attest/policy/enroll.ts";
 import { trustStoreOf } from "../../src/attest/trust-store.ts";
 import { attestDrive } from "../../src/drive/attest.ts";
 import { driveOn } from "../../src/drive/open.ts";
-import { createKeyFiles } from "../../src/fleet/commands/keys.ts";
+import { createKeyFiles } from "../../src/fleet/signing/keys.ts";
 import { topicOf } from "../../src/fleet/topics.ts";
 import { SimBus } from "../../src/sim/bus.ts";
 import { createSimDrive } from "../../src/sim/profiles.ts";

@@ -2,7 +2,7 @@ import { randomBytes } from "node:crypto";
 import { writeFileSync } from "node:fs";
 import { jest } from "@jest/globals";
 import { encodeEvidence } from "../../src/attest/formats/document.ts";
-import { driveNonce } from "../../src/fleet/nonces.ts";
+import { driveNonce } from "../../src/fleet/payloads/nonces.ts";
 import { encodeMessage, topicOf } from "../../src/fleet/topics.ts";
 import { sideband } from "../support/cli.ts";
 import { attest, eventually, Site, simDrive } from "./verifier-rig.ts";

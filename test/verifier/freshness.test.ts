@@ -1,6 +1,6 @@
 import { createHash } from "node:crypto";
-import { fleetReport, fleetRows } from "../../src/cli/commands/fleet-report.ts";
-import { driveNonce } from "../../src/fleet/nonces.ts";
+import { fleetReport, fleetRows } from "../../src/cli/commands/fleet/report.ts";
+import { driveNonce } from "../../src/fleet/payloads/nonces.ts";
 import { topicOf } from "../../src/fleet/topics.ts";
 import { withConcerns } from "../../src/verifier/http/snapshot.ts";
 import { counterfeit, device, fleet, INTERVAL, LIFETIME, PAUSE, withFirmware } from "./rig.ts";

@@ -1,4 +1,4 @@
-import { findingsOf } from "../../src/verifier/accept.ts";
+import { findingsOf } from "../../src/verifier/operator/accept.ts";
 import { counterfeit, device, fleet, LIFETIME, newKey, tampered, withFirmware } from "./rig.ts";
 
 const replacement = (count = 2) => device(`A${count}`, { serial: "A" });

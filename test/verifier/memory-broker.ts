@@ -1,4 +1,4 @@
-import { isShared, matchesFilter } from "../../src/fleet/subscription.ts";
+import { isShared, matchesFilter } from "../../src/fleet/mqtt/subscription.ts";
 import { decodeMessage } from "../../src/fleet/topics.ts";
 
 const MAX_MESSAGES = 5000;

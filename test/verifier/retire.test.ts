@@ -1,4 +1,4 @@
-import { retire } from "../../src/verifier/retire.ts";
+import { retire } from "../../src/verifier/operator/retire.ts";
 import { device, fleet, LIFETIME } from "./rig.ts";
 
 async function retireIn(rig, request) {

@@ -1,8 +1,8 @@
 import { existsSync, readdirSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { readPublicKey } from "../../src/fleet/commands/keys.ts";
-import { findingsOf } from "../../src/verifier/accept.ts";
+import { readPublicKey } from "../../src/fleet/signing/keys.ts";
 import { makeKey } from "../../src/verifier/key.ts";
+import { findingsOf } from "../../src/verifier/operator/accept.ts";
 import { loadVerifierSetup } from "../../src/verifier/setup.ts";
 import { scratchFolder } from "../support/cli.ts";
 

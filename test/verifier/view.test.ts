@@ -1,5 +1,5 @@
-import { FleetView } from "../../src/fleet/view.ts";
-import { History } from "../../src/fleet/view-history.ts";
+import { History } from "../../src/fleet/view/history.ts";
+import { FleetView } from "../../src/fleet/view/view.ts";
 import { fleet, LIFETIME } from "./rig.ts";
 
 const names = { agent: "one", drive: "A" };

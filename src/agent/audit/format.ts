@@ -1,7 +1,7 @@
 // The audit log's files: a ring of files with one sealed entry on each line, and a head record that names the newest.
 import { createHash, sign, verify } from "node:crypto";
 import * as z from "zod/mini";
-import type { Key } from "../../fleet/commands/keys.ts";
+import type { Key } from "../../fleet/signing/keys.ts";
 import { asBuffer } from "../../wire/bytes.ts";
 
 export const VERSION = 1;

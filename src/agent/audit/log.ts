@@ -1,7 +1,7 @@
-import type { Key } from "../../fleet/commands/keys.ts";
-import type { Emit, NewEvent } from "../../fleet/events.ts";
-import type { StateFolder } from "../../fleet/state-folder.ts";
-import type { Storage } from "../../fleet/storage.ts";
+import type { Emit, NewEvent } from "../../fleet/payloads/events.ts";
+import type { Key } from "../../fleet/signing/keys.ts";
+import type { StateFolder } from "../../fleet/state/state-folder.ts";
+import type { Storage } from "../../fleet/state/storage.ts";
 import { concat, NO_BYTES } from "../../wire/bytes.ts";
 import type { Clock } from "../../wire/clock.ts";
 import { messageOf } from "../../wire/errors.ts";

@@ -1,5 +1,5 @@
-import type { Key } from "../../fleet/commands/keys.ts";
-import type { Storage } from "../../fleet/storage.ts";
+import type { Key } from "../../fleet/signing/keys.ts";
+import type { Storage } from "../../fleet/state/storage.ts";
 import { NO_BYTES } from "../../wire/bytes.ts";
 import {
   type Entry,

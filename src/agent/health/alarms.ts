@@ -1,5 +1,5 @@
 import type { Health, SmartCounters } from "../../drive/health.ts";
-import type { NewEvent } from "../../fleet/events.ts";
+import type { NewEvent } from "../../fleet/payloads/events.ts";
 import type { DriveRecord } from "./history.ts";
 import type { Thresholds } from "./thresholds.ts";
 

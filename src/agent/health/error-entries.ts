@@ -1,4 +1,4 @@
-import type { NewEvent } from "../../fleet/events.ts";
+import type { NewEvent } from "../../fleet/payloads/events.ts";
 import type { ErrorEntry } from "../../nvme/pages/logs/error-log.ts";
 import { statusName } from "../../nvme/status.ts";
 import type { DriveRecord } from "./history.ts";

@@ -1,6 +1,6 @@
 import * as z from "zod/mini";
-import { counter } from "../../fleet/payload-parts.ts";
-import type { StateFile, StateFolder } from "../../fleet/state-folder.ts";
+import { counter } from "../../fleet/payloads/parts.ts";
+import type { StateFile, StateFolder } from "../../fleet/state/state-folder.ts";
 import type { Clock } from "../../wire/clock.ts";
 import { MAX_WEAR_POINTS } from "./wear.ts";
 

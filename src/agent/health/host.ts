@@ -1,5 +1,5 @@
 import { basename } from "node:path";
-import type { HostProfile } from "../../fleet/payloads.ts";
+import type { HostProfile } from "../../fleet/payloads/agent.ts";
 import { type Nbft, readHostNbft } from "../../nvme/nbft/read.ts";
 
 /**

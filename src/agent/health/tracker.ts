@@ -1,8 +1,8 @@
 import type { Drive } from "../../drive/drive.ts";
 import { type Health, readSmartLog, type SmartCounters, smartCountersOf } from "../../drive/health.ts";
-import type { Emit, NewEvent } from "../../fleet/events.ts";
-import type { Logger } from "../../fleet/logger.ts";
-import type { HealthReport } from "../../fleet/payloads.ts";
+import type { HealthReport } from "../../fleet/payloads/agent.ts";
+import type { Emit, NewEvent } from "../../fleet/payloads/events.ts";
+import type { Logger } from "../../fleet/service/logger.ts";
 import { MiStatus, MiStatusError } from "../../mi/status.ts";
 import { readErrorLog, readOcpSmart } from "../../nvme/logs.ts";
 import { NvmeStatusError, Status } from "../../nvme/status.ts";

@@ -7,7 +7,7 @@ import { attest, fwUpdate } from "../../fleet/commands/remote-only.ts";
 import type { FirmwareImage } from "../../nvme/firmware.ts";
 import { SelfTestCode } from "../../nvme/pages/maintenance/self-test-log.ts";
 import { RefusedError } from "../../wire/errors.ts";
-import type { DriveHandle } from "../context.ts";
+import type { DriveHandle } from "../drives/context.ts";
 import { mayChangeFirmware, type Order } from "./authority.ts";
 import { updateFirmware } from "./firmware.ts";
 

@@ -4,7 +4,7 @@ import type { Arguments, Parameters } from "../../drive/parameters.ts";
 import { type Overseer, perform } from "../../drive/perform.ts";
 import { type FirmwareUpdate, fwUpdate } from "../../fleet/commands/remote-only.ts";
 import { CommitAction, type FirmwareImage } from "../../nvme/firmware.ts";
-import type { DriveHandle } from "../context.ts";
+import type { DriveHandle } from "../drives/context.ts";
 
 type UpdateParameters = typeof fwUpdate.parameters;
 

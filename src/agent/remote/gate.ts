@@ -6,7 +6,7 @@ import type { ImagePiece } from "../../fleet/commands/schemas.ts";
 import type { Clock } from "../../wire/clock.ts";
 import { messageOf, RefusedError, SidebandError } from "../../wire/errors.ts";
 import { Turns } from "../../wire/turns.ts";
-import type { DriveHandle } from "../context.ts";
+import type { DriveHandle } from "../drives/context.ts";
 import { checkAuthority, mayChangeFirmware, type Order, roleFor } from "./authority.ts";
 import { checkNotAhead, isoOf, lapseOf } from "./dates.ts";
 import { Job } from "./job.ts";

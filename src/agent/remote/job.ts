@@ -6,7 +6,7 @@ import { HEARTBEAT_MS, type ImagePiece, MAX_LIFETIME_MS } from "../../fleet/comm
 import { type Clock, sleep } from "../../wire/clock.ts";
 import { RefusedError, SidebandError } from "../../wire/errors.ts";
 import type { Turns } from "../../wire/turns.ts";
-import type { DriveHandle } from "../context.ts";
+import type { DriveHandle } from "../drives/context.ts";
 import type { Order } from "./authority.ts";
 import { execute } from "./execute.ts";
 

@@ -1,7 +1,7 @@
 // The `operators` and `commands` keys of the configuration.
 import * as z from "zod/mini";
-import { type Key, readPublicKey } from "../../fleet/commands/keys.ts";
-import { parsedText, pathFrom } from "../../fleet/settings.ts";
+import { parsedText, pathFrom } from "../../fleet/service/settings.ts";
+import { type Key, readPublicKey } from "../../fleet/signing/keys.ts";
 import { InputError, messageOf } from "../../wire/errors.ts";
 import { parseTime } from "../../wire/time.ts";
 import type { YamlFile } from "../../wire/yaml-file.ts";

@@ -1,8 +1,8 @@
 import * as z from "zod/mini";
 import type { Outcome } from "../../fleet/commands/results.ts";
 import { MAX_LIFETIME_MS } from "../../fleet/commands/schemas.ts";
-import type { Journal } from "../../fleet/journal.ts";
-import type { StateFolder } from "../../fleet/state-folder.ts";
+import type { Journal } from "../../fleet/state/journal.ts";
+import type { StateFolder } from "../../fleet/state/state-folder.ts";
 import type { Clock } from "../../wire/clock.ts";
 import { Exit } from "../../wire/errors.ts";
 import { MAX_SKEW_MS, marksSchema, Timeline } from "./timeline.ts";

@@ -1,7 +1,7 @@
-import type { Key } from "../../fleet/commands/keys.ts";
 import { type Outcome, resultMessages, type Update } from "../../fleet/commands/results.ts";
-import type { Connection } from "../../fleet/connection.ts";
-import type { Outbox } from "../../fleet/outbox.ts";
+import type { Connection } from "../../fleet/mqtt/connection.ts";
+import type { Outbox } from "../../fleet/mqtt/outbox.ts";
+import type { Key } from "../../fleet/signing/keys.ts";
 import type { Clock } from "../../wire/clock.ts";
 import { Allowance, costOf } from "./allowance.ts";
 

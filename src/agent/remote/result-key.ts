@@ -1,8 +1,8 @@
 import { createPublicKey, generateKeyPairSync } from "node:crypto";
 import { existsSync } from "node:fs";
 import { join } from "node:path";
-import { type Key, keyOf, readPrivateKey } from "../../fleet/commands/keys.ts";
-import type { StateFolder } from "../../fleet/state-folder.ts";
+import { type Key, keyOf, readPrivateKey } from "../../fleet/signing/keys.ts";
+import type { StateFolder } from "../../fleet/state/state-folder.ts";
 import { asBuffer } from "../../wire/bytes.ts";
 
 export const KEY_FILE = "agent.key";

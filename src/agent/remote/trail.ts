@@ -1,5 +1,5 @@
 import type { Outcome } from "../../fleet/commands/results.ts";
-import type { Logger } from "../../fleet/logger.ts";
+import type { Logger } from "../../fleet/service/logger.ts";
 import type { Clock } from "../../wire/clock.ts";
 import { messageOf } from "../../wire/errors.ts";
 import type { AuditLog, AuditRecord } from "../audit/log.ts";

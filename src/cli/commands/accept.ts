@@ -1,5 +1,5 @@
 import { hexBytes, optional, string, toggle } from "../../drive/parameters.ts";
-import { acceptFindings } from "../../verifier/accept.ts";
+import { acceptFindings } from "../../verifier/operator/accept.ts";
 import { loadVerifierSetup } from "../../verifier/setup.ts";
 import { toHex } from "../../wire/bytes.ts";
 import { systemClock } from "../../wire/clock.ts";

@@ -3,8 +3,8 @@ import { join } from "node:path";
 import * as z from "zod/mini";
 import { type Finding, type Verification, verifyAuditLog } from "../../agent/audit/verify.ts";
 import { optional, repeated, string, word } from "../../drive/parameters.ts";
-import { readPublicKey } from "../../fleet/commands/keys.ts";
-import { DiskStorage } from "../../fleet/storage.ts";
+import { readPublicKey } from "../../fleet/signing/keys.ts";
+import { DiskStorage } from "../../fleet/state/storage.ts";
 import { Exit, InputError, MalformedError } from "../../wire/errors.ts";
 import { fileError } from "../../wire/files.ts";
 import { printable } from "../../wire/text.ts";
@@ -59,7 +59,7 @@ async function folderOf(named: string | undefined, config: string | undefined): 
   }
   const [{ YamlFile }, { pathFrom }] = await Promise.all([
     import("../../wire/yaml-file.ts"),
-    import("../../fleet/settings.ts"),
+    import("../../fleet/service/settings.ts"),
   ]);
   const file = new YamlFile(config, "bad-config");
   return file.accept(file.parse(z.object({ stateDir: pathFrom(file.folder) }))).stateDir;

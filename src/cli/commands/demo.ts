@@ -1,13 +1,13 @@
 import { toggle } from "../../drive/parameters.ts";
-import { loadDialer } from "../../fleet/dialer.ts";
+import { loadDialer } from "../../fleet/mqtt/dialer.ts";
 import { systemClock as clock, Deadline, sleep } from "../../wire/clock.ts";
 import { TransportError } from "../../wire/errors.ts";
 import { defineCommand } from "../command.ts";
 import { RACK, type Site, startSite } from "../demo/site.ts";
 import { note } from "../output.ts";
 import { untilStopped } from "../signals.ts";
-import { openFleet } from "./fleet-link.ts";
-import { type FleetRow, fingerprintOf, fleetReport, fleetRows } from "./fleet-report.ts";
+import { openFleet } from "./fleet/link.ts";
+import { type FleetRow, fingerprintOf, fleetReport, fleetRows } from "./fleet/report.ts";
 
 const FIRST_TABLE_MS = 60_000;
 const REDRAW_MS = 100;

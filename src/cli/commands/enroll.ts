@@ -8,7 +8,7 @@ import { defineCommand } from "../command.ts";
 import { ADDRESS } from "../open-address.ts";
 import { note } from "../output.ts";
 import { trustOption } from "../verdict.ts";
-import { deliver, referenceOptions, rootName } from "./policy-output.ts";
+import { deliver, referenceOptions, rootName } from "./policy/output.ts";
 
 class NoEvidenceError extends SidebandError {
   readonly exitStatus = Exit.noAnswer;

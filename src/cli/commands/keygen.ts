@@ -1,4 +1,4 @@
-import { createKeyFiles } from "../../fleet/commands/keys.ts";
+import { createKeyFiles } from "../../fleet/signing/keys.ts";
 import { InputError } from "../../wire/errors.ts";
 import { table } from "../../wire/table.ts";
 import { defineCommand } from "../command.ts";

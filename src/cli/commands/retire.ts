@@ -1,6 +1,6 @@
 import { optional, string, toggle } from "../../drive/parameters.ts";
-import { asOperator } from "../../verifier/operator-link.ts";
-import { retire } from "../../verifier/retire.ts";
+import { asOperator } from "../../verifier/operator/link.ts";
+import { retire } from "../../verifier/operator/retire.ts";
 import { loadVerifierSetup } from "../../verifier/setup.ts";
 import { systemClock as clock } from "../../wire/clock.ts";
 import { InputError } from "../../wire/errors.ts";

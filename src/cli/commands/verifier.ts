@@ -1,6 +1,6 @@
 import type { Report } from "../../drive/operation.ts";
 import { string, toggle } from "../../drive/parameters.ts";
-import { createLogger } from "../../fleet/logger.ts";
+import { createLogger } from "../../fleet/service/logger.ts";
 import { timingOf } from "../../verifier/config.ts";
 import { serveFleet } from "../../verifier/http/server.ts";
 import { loadVerifierSetup, type VerifierSetup } from "../../verifier/setup.ts";

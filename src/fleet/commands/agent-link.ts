@@ -2,8 +2,8 @@
 import { randomBytes } from "node:crypto";
 import type { Clock } from "../../wire/clock.ts";
 import { errnoOf, messageOf, TransportError } from "../../wire/errors.ts";
-import type { Dialer } from "../dialer.ts";
-import { Session } from "../session.ts";
+import type { Dialer } from "../mqtt/dialer.ts";
+import { Session } from "../mqtt/session.ts";
 import { decodeMessage, type Message, topicOf } from "../topics.ts";
 
 /** A retained message follows the subscription's acknowledgement at once. */

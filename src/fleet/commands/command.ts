@@ -1,8 +1,8 @@
 import type { RawArguments } from "../../drive/parameters.ts";
 import { asBuffer } from "../../wire/bytes.ts";
 import { InputError, MalformedError, messageOf } from "../../wire/errors.ts";
+import type { Key } from "../signing/keys.ts";
 import { ALGORITHM, COMMAND_TYPE, digestOf, fromBase64url, headerOf, sign, verifies } from "./jws.ts";
-import type { Key } from "./keys.ts";
 import {
   commandId,
   commandPayload,

@@ -2,7 +2,7 @@ import { createHash } from "node:crypto";
 import { FlattenedSign } from "jose/jws/flattened/sign";
 import { flattenedVerify } from "jose/jws/flattened/verify";
 import * as z from "zod/mini";
-import type { Key } from "./keys.ts";
+import type { Key } from "../signing/keys.ts";
 import { jsonIn } from "./values.ts";
 
 export const ALGORITHM = "EdDSA";

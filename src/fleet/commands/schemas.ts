@@ -1,7 +1,7 @@
 // What crosses the broker for a remote command, and its bounds.
 import * as z from "zod/mini";
 import { MAX_FIRMWARE_BYTES } from "../../nvme/firmware.ts";
-import { about } from "../payload-parts.ts";
+import { about } from "../payloads/parts.ts";
 
 export const MAX_COMMAND_BYTES = 256 * 1024;
 export const MAX_LIFETIME_MS = 600_000;

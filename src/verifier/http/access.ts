@@ -1,7 +1,7 @@
 // Who may read the fleet: anyone on this host, or else whoever holds the token.
 import { createHash, timingSafeEqual } from "node:crypto";
 import type { IncomingHttpHeaders } from "node:http";
-import { isLoopback } from "../../fleet/broker-address.ts";
+import { isLoopback } from "../../fleet/mqtt/broker-address.ts";
 import { InputError } from "../../wire/errors.ts";
 
 export type Refusal = "token-required" | "wrong-host";

@@ -2,7 +2,7 @@
 import type { Verdict, VerdictName } from "../../attest/verdict.ts";
 import type { Payload } from "../../fleet/topics.ts";
 import type { FleetVerdict } from "../../fleet/verdicts.ts";
-import type { FleetEvent, DriveRow as ViewRow } from "../../fleet/view.ts";
+import type { FleetEvent, DriveRow as ViewRow } from "../../fleet/view/view.ts";
 
 export type VerdictCounts = Record<VerdictName, number>;
 

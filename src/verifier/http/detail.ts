@@ -1,5 +1,5 @@
 import type { FleetVerdict } from "../../fleet/verdicts.ts";
-import type { DriveDetail as ViewDetail } from "../../fleet/view.ts";
+import type { DriveDetail as ViewDetail } from "../../fleet/view/view.ts";
 import type { DriveDetail, EvidenceOffer, Stamp } from "./api.ts";
 import { withConcerns } from "./snapshot.ts";
 

@@ -1,5 +1,5 @@
 import { createHash } from "node:crypto";
-import type { Reply } from "../../fleet/http.ts";
+import type { Reply } from "../../fleet/service/http.ts";
 
 /** The bundled src/verifier/page. scripts/build.js defines it, so it is absent when the source is run unbuilt. */
 declare const SIDEBAND_PAGE: { script: string; style: string } | undefined;

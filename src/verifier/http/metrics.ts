@@ -1,8 +1,8 @@
 import { Registry } from "prom-client";
 import manifest from "../../../package.json" with { type: "json" };
-import type { Reply } from "../../fleet/http.ts";
-import { type Labels, register, type Table, type Value } from "../../fleet/metrics.ts";
-import { MAX_DRIVES } from "../../fleet/view.ts";
+import type { Reply } from "../../fleet/service/http.ts";
+import { type Labels, register, type Table, type Value } from "../../fleet/service/metrics.ts";
+import { MAX_DRIVES } from "../../fleet/view/view.ts";
 import type { DriveRow, FleetSummary } from "./api.ts";
 import { wholeNumber } from "./query.ts";
 import { MAX_TEXT, type Snapshot } from "./snapshot.ts";

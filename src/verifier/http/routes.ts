@@ -1,5 +1,5 @@
-import type { Reply, Route, Routes } from "../../fleet/http.ts";
-import type { DriveDetail as ViewDetail } from "../../fleet/view.ts";
+import type { Reply, Route, Routes } from "../../fleet/service/http.ts";
+import type { DriveDetail as ViewDetail } from "../../fleet/view/view.ts";
 import type { Clock } from "../../wire/clock.ts";
 import { InputError } from "../../wire/errors.ts";
 import type { DriveDetail, DriveList, FleetSummary } from "./api.ts";

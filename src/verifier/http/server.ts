@@ -1,5 +1,12 @@
-import { type HttpServer, probeRoutes, type Reply, type Route, type Routes, serveHttp } from "../../fleet/http.ts";
-import type { Logger } from "../../fleet/logger.ts";
+import {
+  type HttpServer,
+  probeRoutes,
+  type Reply,
+  type Route,
+  type Routes,
+  serveHttp,
+} from "../../fleet/service/http.ts";
+import type { Logger } from "../../fleet/service/logger.ts";
 import type { Clock } from "../../wire/clock.ts";
 import { accessRule } from "./access.ts";
 import { pageDocument } from "./document.ts";

@@ -1,5 +1,5 @@
 import { isPass } from "../../attest/verdict.ts";
-import type { FleetView, DriveRow as ViewRow } from "../../fleet/view.ts";
+import type { FleetView, DriveRow as ViewRow } from "../../fleet/view/view.ts";
 import type { Clock } from "../../wire/clock.ts";
 import type { DriveRow, FirmwareGroup, FleetSummary, VerdictCounts } from "./api.ts";
 

@@ -2,9 +2,9 @@ import { createHash, generateKeyPairSync } from "node:crypto";
 import { fileName, HEAD_FILE, seal } from "../../../src/agent/audit/format.ts";
 import { AuditLog } from "../../../src/agent/audit/log.ts";
 import { verifyAuditLog } from "../../../src/agent/audit/verify.ts";
-import { keyOf } from "../../../src/fleet/commands/keys.ts";
-import { StateFolder } from "../../../src/fleet/state-folder.ts";
-import { memoryStorage } from "../../../src/fleet/storage.ts";
+import { keyOf } from "../../../src/fleet/signing/keys.ts";
+import { StateFolder } from "../../../src/fleet/state/state-folder.ts";
+import { memoryStorage } from "../../../src/fleet/state/storage.ts";
 import { FakeClock } from "../../support/fake-clock.ts";
 
 const [key, otherKey, strangerKey] = [0, 1, 2].map(() => keyOf(generateKeyPairSync("ed25519").privateKey));

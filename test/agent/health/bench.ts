@@ -2,8 +2,8 @@ import { History } from "../../../src/agent/health/history.ts";
 import { DEFAULT_THRESHOLDS } from "../../../src/agent/health/thresholds.ts";
 import { HealthTracker } from "../../../src/agent/health/tracker.ts";
 import { readHealth } from "../../../src/drive/health.ts";
-import { StateFolder } from "../../../src/fleet/state-folder.ts";
-import { memoryStorage } from "../../../src/fleet/storage.ts";
+import { StateFolder } from "../../../src/fleet/state/state-folder.ts";
+import { memoryStorage } from "../../../src/fleet/state/storage.ts";
 import { simulated } from "../../support/sim.ts";
 
 /** A tracker on a simulated drive, with a disk that counts its writes and outlives a restart. */

@@ -2,7 +2,7 @@ import { copyFileSync, mkdtempSync, readdirSync, rmSync, writeFileSync } from "n
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { readHostProfile } from "../../../src/agent/health/host.ts";
-import { host } from "../../../src/fleet/payloads.ts";
+import { host } from "../../../src/fleet/payloads/agent.ts";
 import { describeShared, sharedPath } from "../../support/shared.ts";
 
 let folder: string;

@@ -2,8 +2,8 @@ import { createHash, randomUUID } from "node:crypto";
 import { Gate } from "../../../src/agent/remote/gate.ts";
 import { CommandRecord } from "../../../src/agent/remote/record.ts";
 import { Trail } from "../../../src/agent/remote/trail.ts";
-import { StateFolder } from "../../../src/fleet/state-folder.ts";
-import { memoryStorage } from "../../../src/fleet/storage.ts";
+import { StateFolder } from "../../../src/fleet/state/state-folder.ts";
+import { memoryStorage } from "../../../src/fleet/state/storage.ts";
 import { watchedDrive } from "../monitor-rig.ts";
 
 export const MINUTE = 60_000;

@@ -2,7 +2,7 @@ import { generateKeyPairSync } from "node:crypto";
 import { existsSync, readFileSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { calculateJwkThumbprint } from "jose";
-import { createKeyFiles, readPrivateKey, readPublicKey } from "../../../src/fleet/commands/keys.ts";
+import { createKeyFiles, readPrivateKey, readPublicKey } from "../../../src/fleet/signing/keys.ts";
 import { scratchFolder } from "../../support/cli.ts";
 
 const folder = scratchFolder();

@@ -4,7 +4,7 @@ import { signCommand } from "../../../src/fleet/commands/command.ts";
 import { digestOf } from "../../../src/fleet/commands/jws.ts";
 import { done, failed, provisional, refused, resultMessages } from "../../../src/fleet/commands/results.ts";
 import { sendCommand } from "../../../src/fleet/commands/send.ts";
-import { loadDialer } from "../../../src/fleet/dialer.ts";
+import { loadDialer } from "../../../src/fleet/mqtt/dialer.ts";
 import { RefusedError } from "../../../src/wire/errors.ts";
 import { eventually } from "../../support/cli.ts";
 import { FakeClock } from "../../support/fake-clock.ts";

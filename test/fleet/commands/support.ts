@@ -1,9 +1,9 @@
 import { generateKeyPairSync, randomUUID } from "node:crypto";
 import { openCommand } from "../../../src/fleet/commands/command.ts";
-import { keyOf } from "../../../src/fleet/commands/keys.ts";
 import { resultMessages } from "../../../src/fleet/commands/results.ts";
-import { Connection } from "../../../src/fleet/connection.ts";
-import { loadDialer } from "../../../src/fleet/dialer.ts";
+import { Connection } from "../../../src/fleet/mqtt/connection.ts";
+import { loadDialer } from "../../../src/fleet/mqtt/dialer.ts";
+import { keyOf } from "../../../src/fleet/signing/keys.ts";
 import { encodeMessage, topicOf } from "../../../src/fleet/topics.ts";
 import { systemClock } from "../../../src/wire/clock.ts";
 

@@ -17,7 +17,7 @@ import { tcbInfoOf } from "../../../src/attest/x509/dice.ts";
 import { certificatesIn } from "../../../src/attest/x509/pem.ts";
 import { isSignedBy } from "../../../src/attest/x509/signature.ts";
 import { parseAddress, parseListenAddress } from "../../../src/drive/address.ts";
-import { parseBrokerUrl } from "../../../src/fleet/broker-address.ts";
+import { parseBrokerUrl } from "../../../src/fleet/mqtt/broker-address.ts";
 import { equalBytes } from "../../../src/wire/bytes.ts";
 import { parseTime } from "../../../src/wire/time.ts";
 import { readYamlFile } from "../../../src/wire/yaml-file.ts";

@@ -1,5 +1,5 @@
 import { createHash } from "node:crypto";
-import { FleetView } from "../../../src/fleet/view.ts";
+import { FleetView } from "../../../src/fleet/view/view.ts";
 import { newCounters } from "../../../src/verifier/context.ts";
 
 export const digest = (text) => createHash("sha256").update(text).digest("hex");
