@@ -22,7 +22,10 @@ test.each([4, 5])("only messages over the limit are emptied, however they arrive
       const expected = sent.map((packet) =>
         encode(encode(packet).length > LIMIT ? { ...packet, topic: SKIPPED_TOPIC, payload: "" } : packet),
       );
-      expect(gate.read().toString("hex")).toBe(Buffer.concat(expected).toString("hex"));
+      // Newer releases of Node.js give one chunk for each read.
+      const output = [];
+      for (let chunk = gate.read(); chunk; chunk = gate.read()) output.push(chunk);
+      expect(Buffer.concat(output).toString("hex")).toBe(Buffer.concat(expected).toString("hex"));
     }),
   );
 });
