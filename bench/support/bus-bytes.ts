@@ -6,7 +6,8 @@ import { join } from "node:path";
 import { promisify } from "node:util";
 import { Aedes } from "aedes";
 import type { SimSpdmOptions } from "../../src/sim/spdm/index.ts";
-import { SIDEBAND, withServedDrive } from "./served.ts";
+import { SIDEBAND } from "./programs.ts";
+import { withServedDrive } from "./served.ts";
 
 /** The first messages come while the agent still reads logs and enables events. */
 const SKIPPED_MESSAGES = 3;

@@ -27,3 +27,12 @@ export async function inVerifications(rounds: number, work: (round: number) => u
   const [each, one] = [workMs / rounds, referenceMs / rounds / referencesPerRound];
   return { value: each / one, unit: "verifications", note: `${each.toFixed(2)} ms against ${one.toFixed(2)} ms` };
 }
+
+/** The CPU time of one verification, after another has warmed the processor's caches. */
+export function verificationMs(): number {
+  verifyOnce();
+  const before = process.cpuUsage();
+  verifyOnce();
+  const { user, system } = process.cpuUsage(before);
+  return (user + system) / 1000;
+}

@@ -21,3 +21,11 @@ export function report({ what, value, unit, atMost, atLeast, note }: Figure): vo
 function shown(value: number): string {
   return value.toLocaleString("en-US", { maximumFractionDigits: value < 100 ? 2 : 0 });
 }
+
+type Pair = readonly [small: number, large: number];
+
+/** The target is that a cost grows no faster than the count of drives. */
+export function reportGrowth(what: string, counts: Pair, costs: Pair, unit: string): void {
+  const note = costs.map((cost, index) => `${shown(cost)} ${unit} for ${shown(counts[index] ?? 0)}`).join(", ");
+  report({ what, value: costs[1] / costs[0], unit: "times as much", atMost: counts[1] / counts[0], note });
+}

@@ -1,12 +1,11 @@
 import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
-import { join, resolve } from "node:path";
+import { join } from "node:path";
 import { SimBus } from "../../src/sim/bus.ts";
 import type { SimSpdmOptions } from "../../src/sim/spdm/index.ts";
 import { systemClock as clock } from "../../src/wire/clock.ts";
 import { caseDrive, caseVendor } from "./case.ts";
 
-export const SIDEBAND = resolve("dist/sideband.js");
 const EID = 9;
 
 export interface Served {
