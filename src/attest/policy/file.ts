@@ -1,5 +1,6 @@
 import { type Document, isPair, parseDocument, visit } from "yaml";
 import * as z from "zod/mini";
+import { toDotPath } from "zod/v4/core";
 import { InputError, messageOf } from "../../wire/errors.ts";
 import { printableLines } from "../../wire/text.ts";
 import { YamlFile } from "../../wire/yaml-file.ts";
@@ -49,5 +50,5 @@ export function parsePolicy(text: string): Policy {
   }
   const result = z.safeParse(policySchema, value);
   if (result.success) return result.data;
-  throw refusal(result.error.issues.map(({ path, message }) => `${z.core.toDotPath(path)}: ${message}`).join("\n"));
+  throw refusal(result.error.issues.map(({ path, message }) => `${toDotPath(path)}: ${message}`).join("\n"));
 }
