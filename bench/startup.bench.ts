@@ -1,4 +1,5 @@
 import { execFileSync } from "node:child_process";
+import { median } from "./support/cpu.ts";
 import { Rig, SIDEBAND } from "./support/programs.ts";
 import { report } from "./support/report.ts";
 
@@ -9,8 +10,6 @@ function wallMs(args: string[]): number {
   execFileSync(process.execPath, args);
   return performance.now() - start;
 }
-
-const median = (times: number[]) => times.sort((a, b) => a - b)[times.length >> 1] ?? 0;
 
 /** The two take turns, so that both meet the same machine. */
 function compare(what: string, address: string): void {

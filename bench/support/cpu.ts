@@ -36,3 +36,7 @@ export function verificationMs(): number {
   const { user, system } = process.cpuUsage(before);
   return (user + system) / 1000;
 }
+
+export function median(values: readonly number[]): number {
+  return [...values].sort((a, b) => a - b)[values.length >> 1] ?? Number.NaN;
+}

@@ -4,7 +4,7 @@ import { encodeEvidence } from "../../src/attest/formats/document.ts";
 import type { Verdict } from "../../src/attest/verdict.ts";
 import { AGENT_RANDOM_BYTES, driveNonce } from "../../src/fleet/nonces.ts";
 import { encodeMessage, type Publication, parseTopic, topicOf } from "../../src/fleet/topics.ts";
-import { verificationMs } from "./cpu.ts";
+import { median, verificationMs } from "./cpu.ts";
 import type { FleetDrive } from "./fleet.ts";
 import type { Program } from "./programs.ts";
 
@@ -63,7 +63,8 @@ export class PlayedAgents {
     const turns: Turn[] = [];
     for (const member of this.#members) turns.push(await this.#turnOf(member, kind, agentsVerdict));
     const [before, queue] = [this.#verifier.cpuMs(), turns.entries()];
-    let [answered, references, referenceMs] = [0, 0, 0];
+    const references: number[] = [];
+    let answered = 0;
     const sender = async () => {
       for (const [index, { nonce, messages }] of queue) {
         await new Promise<void>((resolve) => {
@@ -72,15 +73,14 @@ export class PlayedAgents {
         });
         this.#unanswered.delete(nonce);
         answered++;
-        if (index % DRIVES_PER_REFERENCE > 0) continue;
-        referenceMs += verificationMs();
-        references++;
+        if (index % DRIVES_PER_REFERENCE === 0) references.push(verificationMs());
       }
     };
     for (let started = 0; started < UNANSWERED_DRIVES; started++) void sender();
     await this.#verifier.until("every drive to be trusted", () => answered === turns.length);
     const bytes = turns[0]?.messages.reduce((sum, { payload }) => sum + payload.length, 0) ?? 0;
-    return { cpuMs: this.#verifier.cpuMs() - before, verificationMs: referenceMs / references, bytes };
+    // A mean would count this process's own garbage collection, and flatter the verifier.
+    return { cpuMs: this.#verifier.cpuMs() - before, verificationMs: median(references), bytes };
   }
 
   async #turnOf(member: Member, kind: "whole" | "routine", verdict: Verdict): Promise<Turn> {

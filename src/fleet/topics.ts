@@ -11,6 +11,8 @@ const MAX_PAYLOAD_BYTES = 4 * 1024 * 1024;
 /** Stands for the empty name. Percent-encoding never gives it. */
 const EMPTY_LEVEL = "%";
 
+const utf8 = new TextDecoder();
+
 const DRIVE = "agents/{agent}/drives/{drive}";
 
 /** Every topic under the prefix. `npm run docs` makes the schemas and the AsyncAPI document from it. */
@@ -167,7 +169,7 @@ export function encodeMessage<Name extends TopicName>(
 export function decodeMessage(topic: string, bytes: Uint8Array): Message | undefined {
   const parsed = parseTopic(topic);
   if (!parsed || bytes.length > MAX_PAYLOAD_BYTES) return undefined;
-  const json = new TextDecoder().decode(bytes);
+  const json = utf8.decode(bytes);
   if (hasTooManyItems(json)) return undefined;
   try {
     const payload = TOPICS[parsed.kind].payload.parse(JSON.parse(json));

@@ -1,4 +1,5 @@
-import { createHash } from "node:crypto";
+import { hash as hashOnce } from "node:crypto";
+import { concat } from "../wire/bytes.ts";
 import { Version } from "./messages/header.ts";
 import type { MlDsaType } from "./public-key.ts";
 
@@ -130,7 +131,6 @@ export function isOffered({ bit, pqcBit = 0 }: SignatureAlgorithm, offer: Signat
 }
 
 export function digest(hash: HashAlgorithm, ...parts: readonly Uint8Array[]): Uint8Array {
-  const state = createHash(hash.nodeName);
-  for (const part of parts) state.update(part);
-  return new Uint8Array(state.digest());
+  const whole = parts.length === 1 && parts[0] ? parts[0] : concat(...parts);
+  return new Uint8Array(hashOnce(hash.nodeName, whole, "buffer"));
 }

@@ -188,6 +188,11 @@ export class Session {
 
 /** The client reads by piping the socket. Wrapping only that leaves the socket's errors and its end as they are. */
 function gated(socket: Socket, gate: PacketGate): Socket {
+  // All that answers one read leaves in one write: a system call for each acknowledgement costs more than its message.
+  socket.on("data", () => {
+    socket.cork();
+    setImmediate(() => socket.uncork());
+  });
   socket.pipe(gate);
   socket.pipe = (destination) => gate.pipe(destination);
   return socket;
