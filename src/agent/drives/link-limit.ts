@@ -1,5 +1,6 @@
 import { parseAddress } from "../../drive/address.ts";
 import type { Clock } from "../../wire/clock.ts";
+import { WakeUps } from "./schedule.ts";
 
 export const DEFAULT_LINK_CONCURRENCY = 4;
 
@@ -69,11 +70,16 @@ class Lane {
 }
 
 /** Polls have their own places, so that slow work never holds one up. */
-export type LinkLanes = Record<keyof typeof LEASE_MS, Lane>;
+export type LinkLanes = Record<keyof typeof LEASE_MS, Lane> & { wakeUps: WakeUps };
 
 export function lanesFor(clock: Clock, limit: () => number): LinkLanes {
   const lane = (leaseMs: number) => new Lane(clock, leaseMs, limit);
-  return { poll: lane(LEASE_MS.poll), work: lane(LEASE_MS.work), laggingWork: lane(LEASE_MS.laggingWork) };
+  return {
+    poll: lane(LEASE_MS.poll),
+    work: lane(LEASE_MS.work),
+    laggingWork: lane(LEASE_MS.laggingWork),
+    wakeUps: new WakeUps(clock),
+  };
 }
 
 /** One drive's use of its link. Once it has outstayed a lease, it takes no place from a prompt drive. */

@@ -16,7 +16,7 @@ import { type Occupant, RESET } from "./occupant.ts";
 import { pollOnce, type Reading, traitsOf } from "./poll.ts";
 import { ResetFlags } from "./reset-flags.ts";
 import type { Roster } from "./roster.ts";
-import { jittered, Recurring } from "./schedule.ts";
+import { Recurring, type WakeUps } from "./schedule.ts";
 import { Seat } from "./seat.ts";
 
 /** A busy drive sometimes skips a command, so one miss takes nothing from it. */
@@ -50,6 +50,7 @@ export class Monitor implements Station {
   polledAt: number | undefined;
   readonly #seat: Seat;
   readonly #link: LinkShare;
+  readonly #wakeUps: WakeUps;
   readonly #slowTurns = new Turns();
   readonly #resets = new ResetFlags();
   #open: { drive: Drive; quirks: MonitorContext["quirks"] } | undefined;
@@ -70,6 +71,7 @@ export class Monitor implements Station {
     this.known = known;
     this.#seat = new Seat(this, roster);
     this.#link = new LinkShare(context.clock, lanes);
+    this.#wakeUps = lanes.wakeUps;
     this.failures = new Failures(address, context.logger);
     this.events = new DriveEvents(this.failures, (news) => this.#hear(news));
     this.polling = new Recurring(context.clock, () => this.#link.poll(() => this.#poll()));
@@ -150,8 +152,8 @@ export class Monitor implements Station {
     for (const resolve of waiting) resolve();
     // The wait for a reply counts towards the interval, so that a dead drive is known sooner.
     // One that did answer gets a pause, so that slow polls cannot fill its link.
-    const [next, spent] = [jittered(wait, random), clock.monotonic() - startedAt];
-    return Math.max(next - spent, this.#misses > 0 ? 0 : next / 2);
+    const next = this.#wakeUps.waitFor(startedAt, wait, random);
+    return Math.max(next, this.#misses > 0 ? 0 : wait / 2);
   }
 
   async #read(): Promise<void> {

@@ -11,6 +11,27 @@ export function jittered(ms: number, random: Random): number {
   return ms * (1 - JITTER * random());
 }
 
+/** Lets jobs share a wake-up. Waking the process, with cold caches, costs several times what a poll does. */
+export class WakeUps {
+  readonly #clock: Clock;
+  #planned: number[] = [];
+
+  constructor(clock: Clock) {
+    this.#clock = clock;
+  }
+
+  /** The wait until `intervalMs` after `since`, jittered: to a wake-up that is planned, where one is in reach. */
+  waitFor(since: number, intervalMs: number, random: Random): number {
+    const now = this.#clock.monotonic();
+    this.#planned = this.#planned.filter((at) => at > now);
+    const inReach = (at: number) => at >= since + (1 - JITTER) * intervalMs && at <= since + intervalMs;
+    const shared = this.#planned.find(inReach);
+    const at = shared ?? since + jittered(intervalMs, random);
+    if (shared === undefined) this.#planned.push(at);
+    return at - now;
+  }
+}
+
 /** A job that runs again and again, and never twice at once. It starts with the first `within`. */
 export class Recurring {
   readonly #clock: Clock;

@@ -1,10 +1,7 @@
 import { setFlagsFromString } from "node:v8";
-import { runAgent } from "../../agent/run.ts";
-import { loadSetup } from "../../agent/setup.ts";
 import { string, toggle } from "../../drive/parameters.ts";
 import { sleep, systemClock } from "../../wire/clock.ts";
 import { Exit } from "../../wire/errors.ts";
-import { checkReport } from "../agent-check.ts";
 import { defineCommand } from "../command.ts";
 import { catchHangups, untilStopped } from "../signals.ts";
 
@@ -21,11 +18,19 @@ export const command = defineCommand({
     check: toggle({ help: "check the configuration and the files that it names, and exit" }),
   },
   async run({ options }) {
-    if (options.check) return checkReport(options.config, await loadSetup(options.config));
-    // V8 would grow its young heap by tens of megabytes, which a BMC lacks and polling does not need.
-    setFlagsFromString("--semi-space-growth-factor=1");
+    if (options.check) {
+      const [{ checkReport }, { loadSetup }] = await Promise.all([
+        import("../agent-check.ts"),
+        import("../../agent/setup.ts"),
+      ]);
+      return checkReport(options.config, await loadSetup(options.config));
+    }
+    // V8 would grow its heap by tens of megabytes, which a BMC lacks and polling does not need.
+    // Loading the agent is enough to grow it, so that comes after.
+    setFlagsFromString("--semi-space-growth-factor=1 --optimize-for-size");
     const stopped = untilStopped();
     const onHangup = catchHangups();
+    const { runAgent } = await import("../../agent/run.ts");
     const agent = await runAgent(options.config);
     // The log and an event have already told of a reload that failed.
     onHangup(() => void agent.reload().catch(() => {}));

@@ -35,6 +35,19 @@ test("jitter shortens an interval by a tenth at most", async () => {
   expect(secondsOf("A")).toEqual([0, 9, 18, 27]);
 });
 
+test("drives on one link are polled together, and none later than its interval", async () => {
+  let draws = 0;
+  const { plug, watch, pass, secondsOf } = await rig({ random: () => (draws++ % 7) / 7 });
+  await plug(9, "A");
+  await plug(10, "B");
+  watch(9, 10);
+  await pass(60);
+  const seconds = secondsOf("A");
+  expect(secondsOf("B")).toEqual(seconds);
+  expect(seconds.length).toBeGreaterThan(6);
+  expect(Math.max(...seconds.slice(1).map((second, index) => second - seconds[index]))).toBeLessThanOrEqual(10);
+});
+
 test("dead and slow drives ahead of it on the link do not delay a drive's polls or its attestations", async () => {
   const { plug, watch, pass, story, readings, monitors, clock } = await rig({ linkConcurrency: 1 });
   (await plug(12, "SLOW")).addFault(lateReply(4000, { when: isAdmin(AdminOpcode.securityReceive) }));
@@ -44,7 +57,8 @@ test("dead and slow drives ahead of it on the link do not delay a drive's polls 
   expect(story).toContain("B authentic");
   await pass(60);
   const times = readings.filter(({ name }) => name === "B").map(({ ms }) => ms);
-  expect(times.slice(2).map((ms, index) => Math.round(ms - times[index + 1]))).toEqual(Array(5).fill(10 * SECOND));
+  const gaps = times.slice(2).map((ms, index) => Math.round(ms - times[index + 1]));
+  expect(gaps.map((gap) => gap >= 9 * SECOND && gap <= 10 * SECOND)).toEqual(Array(5).fill(true));
 
   void monitors.find("SLOW")[0].attestNow();
   await pass(1);
