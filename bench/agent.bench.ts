@@ -1,5 +1,5 @@
 import { join } from "node:path";
-import { createKeyFiles } from "../src/fleet/commands/keys.ts";
+import { createKeyFiles } from "../src/fleet/signing/keys.ts";
 import { measureAgent } from "./support/agent-run.ts";
 import { Rig } from "./support/programs.ts";
 import { report } from "./support/report.ts";

@@ -2,7 +2,7 @@ import { randomBytes } from "node:crypto";
 import type { MqttClient } from "mqtt";
 import { encodeEvidence } from "../../src/attest/formats/document.ts";
 import type { Verdict } from "../../src/attest/verdict.ts";
-import { AGENT_RANDOM_BYTES, driveNonce } from "../../src/fleet/nonces.ts";
+import { AGENT_RANDOM_BYTES, driveNonce } from "../../src/fleet/payloads/nonces.ts";
 import { encodeMessage, type Publication, parseTopic, topicOf } from "../../src/fleet/topics.ts";
 import { median, verificationMs } from "./cpu.ts";
 import type { FleetDrive } from "./fleet.ts";
