@@ -2,6 +2,7 @@ import type { Logger } from "../fleet/service/logger.ts";
 import { encodeMessage, topicOf } from "../fleet/topics.ts";
 import type { Clock } from "../wire/clock.ts";
 import { messageOf } from "../wire/errors.ts";
+import { isoTime } from "../wire/time.ts";
 import { readHostProfile } from "./health/host.ts";
 import type { Uplink } from "./uplink.ts";
 
@@ -10,7 +11,7 @@ export function reportHost(agent: string, uplink: Uplink, { clock, logger }: { c
   const { connection } = uplink;
   try {
     const profile = readHostProfile();
-    const at = new Date(clock.now()).toISOString();
+    const at = isoTime(clock.now());
     if (profile) connection.update(encodeMessage("host", { agent }, { ...profile, at }));
   } catch (error) {
     logger.warn({ reason: messageOf(error) }, "cannot read the host's NBFT");

@@ -9,6 +9,7 @@ import { StateFolder, type StateProblem } from "../fleet/state/state-folder.ts";
 import { encodeMessage, type Message, type Publication } from "../fleet/topics.ts";
 import type { Clock } from "../wire/clock.ts";
 import { InputError } from "../wire/errors.ts";
+import { isoTime } from "../wire/time.ts";
 
 const LOG_LEVELS = { info: "info", warning: "warn", alert: "warn" } as const;
 
@@ -87,7 +88,7 @@ export class Uplink {
 
   #stamp(event: NewEvent): Publication {
     const { agent, clock, logger } = this.#options;
-    const [id, at] = [randomUUID(), new Date(clock.now()).toISOString()];
+    const [id, at] = [randomUUID(), isoTime(clock.now())];
     logger[LOG_LEVELS[event.severity]]({ event: event.type, id, drive: event.drive }, event.message);
     return encodeMessage("events", { agent }, { ...event, id, at });
   }

@@ -2,7 +2,8 @@ import { createHash } from "node:crypto";
 import type { NonceMessage } from "../fleet/payloads/nonces.ts";
 import { encodeMessage, topicOf } from "../fleet/topics.ts";
 import { MAX_DRIVES, type Names, placeOf } from "../fleet/view/view.ts";
-import { batched, type Context, iso } from "./context.ts";
+import { isoTime } from "../wire/time.ts";
+import { batched, type Context } from "./context.ts";
 
 interface Agent {
   /** Missing while the agent is offline. */
@@ -100,6 +101,6 @@ export class Challenger {
   #message(agent: string, at: number): NonceMessage {
     const { mint, timing } = this.#context;
     const time = Math.floor(at);
-    return { nonce: mint.nonce(agent, time).toString("hex"), at: iso(time), intervalMs: timing.intervalMs };
+    return { nonce: mint.nonce(agent, time).toString("hex"), at: isoTime(time), intervalMs: timing.intervalMs };
   }
 }

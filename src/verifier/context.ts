@@ -82,5 +82,3 @@ export function batched<T>(clock: Clock, ms: number, handle: (item: T) => void):
     waiting.add(item);
   };
 }
-
-export const iso = (ms: number): string => new Date(ms).toISOString();

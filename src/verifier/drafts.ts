@@ -1,9 +1,10 @@
 // How one verdict follows from another. Nothing here looks at another drive.
+
 import { isDeepStrictEqual } from "node:util";
 import { isPass, type Reason, unknownVerdict, type Verdict, type VerdictName } from "../attest/verdict.ts";
 import { type Flag, STAGES, type UnsignedVerdict } from "../fleet/payloads/fleet-verdict.ts";
 import type { Names } from "../fleet/view/view.ts";
-import { iso } from "./context.ts";
+import { isoTime } from "../wire/time.ts";
 import { authenticKeyOf, type Submission } from "./examine.ts";
 
 export type Draft = UnsignedVerdict;
@@ -17,7 +18,7 @@ export const CHANGED: Reason = {
 
 /** For a drive without evidence. Any evidence outranks it. */
 export function blankDraft({ agent, drive }: Names, cause: Reason, now: number): Draft {
-  const at = iso(now);
+  const at = isoTime(now);
   return {
     ...unknownVerdict(cause),
     ...{ agent, drive, at, nonceAt: null, expiresAt: at, identity: null, deviceKey: null, evidence: null, flags: [] },
@@ -40,7 +41,7 @@ export function withJudgement(before: Draft, judged: Verdict, rules: string, now
       ...memory,
       judged: { verdict: judged.verdict, reasons: judged.reasons },
       rules,
-      since: sameKey ? memory.since : iso(now),
+      since: sameKey ? memory.since : isoTime(now),
     },
   };
 }
@@ -55,9 +56,9 @@ export function withEvidence(
   const sameSerial = identity.serial === before.identity?.serial;
   return {
     ...before,
-    ...{ identity, nonceAt: iso(nonceAt), expiresAt: iso(nonceAt + lifetimeMs), evidence: { digest, nonce } },
+    ...{ identity, nonceAt: isoTime(nonceAt), expiresAt: isoTime(nonceAt + lifetimeMs), evidence: { digest, nonce } },
     flags: sameSerial ? before.flags : [],
-    memory: { ...before.memory, since: sameSerial && isPresent(before, now) ? before.memory.since : iso(now) },
+    memory: { ...before.memory, since: sameSerial && isPresent(before, now) ? before.memory.since : isoTime(now) },
   };
 }
 

@@ -2,9 +2,10 @@ import { isPass, type Reason } from "../attest/verdict.ts";
 import { decodeMessage } from "../fleet/topics.ts";
 import { expiry, type FleetVerdict, isGenuine, nonceTimeOf, supersedes } from "../fleet/verdicts.ts";
 import type { FleetView } from "../fleet/view/view.ts";
+import { isoTime } from "../wire/time.ts";
 import { Board, type Docket } from "./board.ts";
 import type { Challenger } from "./challenger.ts";
-import { batched, type Context, iso } from "./context.ts";
+import { batched, type Context } from "./context.ts";
 import { blankDraft, CHANGED, concluded, contradicts, type Draft, differs, lowered } from "./drafts.ts";
 import { Insight } from "./insight/insight.ts";
 import { Presence } from "./presence.ts";
@@ -130,7 +131,7 @@ export class Ledger {
   #sign(docket: Docket, draft: Draft, evidence?: string): void {
     const { clock, key, counters, logger } = this.#context;
     const before = docket.verdict?.verdict;
-    const verdict = signVerdict({ ...draft, at: iso(clock.now()) }, key);
+    const verdict = signVerdict({ ...draft, at: isoTime(clock.now()) }, key);
     counters.verdictsIssued++;
     this.#hold(docket, verdict, evidence);
     this.board.send(docket);

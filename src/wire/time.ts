@@ -12,3 +12,8 @@ export function parseTime(text: string): Date {
   }
   return parsed;
 }
+
+/** From milliseconds since 1970. */
+export function isoTime(ms: number): string {
+  return new Date(ms).toISOString();
+}

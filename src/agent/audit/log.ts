@@ -5,6 +5,7 @@ import type { Storage } from "../../fleet/state/storage.ts";
 import { concat, NO_BYTES } from "../../wire/bytes.ts";
 import type { Clock } from "../../wire/clock.ts";
 import { messageOf } from "../../wire/errors.ts";
+import { isoTime } from "../../wire/time.ts";
 import { type Entry, fileName, HEAD_FILE, MAX_FILE_BYTES, seal, VERSION } from "./format.ts";
 import { type AuditRecord, describe, severityOf } from "./record.ts";
 import { resume, type Tip } from "./resume.ts";
@@ -71,7 +72,7 @@ export class AuditLog {
 
   async #write(storage: Storage, { tip, size }: End, content: Content, severity: NewEvent["severity"]): Promise<End> {
     const { agent, key, clock, emit, maxFileBytes = MAX_FILE_BYTES } = this.#options;
-    const [sequence, at] = [tip.sequence + 1, new Date(clock.now()).toISOString()];
+    const [sequence, at] = [tip.sequence + 1, isoTime(clock.now())];
     const sealedAt = (file: number, line: number) => {
       const entry: Entry = { version: VERSION, sequence, file, line, previous: tip.hash, at, agent, ...content };
       return { file, line, ...seal(entry, key) };

@@ -8,6 +8,7 @@ import type { HealthReport } from "../../fleet/payloads/agent.ts";
 import type { Emit } from "../../fleet/payloads/events.ts";
 import { encodeMessage, type Message, topicOf } from "../../fleet/topics.ts";
 import type { Clock } from "../../wire/clock.ts";
+import { isoTime } from "../../wire/time.ts";
 import type { Challenge } from "./verifier-nonces.ts";
 
 const NOT_FOUND: Reason = { code: "unreachable", message: "the agent has not found this drive since it started" };
@@ -118,6 +119,6 @@ export class Reporter {
   }
 
   #now(): string {
-    return new Date(this.#clock.now()).toISOString();
+    return isoTime(this.#clock.now());
   }
 }

@@ -8,6 +8,7 @@ import { readErrorLog, readOcpSmart } from "../../nvme/logs.ts";
 import { NvmeStatusError, Status } from "../../nvme/status.ts";
 import type { Clock } from "../../wire/clock.ts";
 import { messageOf, RefusedError, SidebandError, TransportError } from "../../wire/errors.ts";
+import { isoTime } from "../../wire/time.ts";
 import { mediaErrorEvents, pollGauges, smartGauges, thresholdEvents, warningEvents } from "./alarms.ts";
 import { ERROR_ENTRIES_READ, errorLogEvents } from "./error-entries.ts";
 import type { DriveRecord, History } from "./history.ts";
@@ -131,7 +132,7 @@ export class HealthTracker {
   }
 
   #now(): string {
-    return new Date(this.#context.clock.now()).toISOString();
+    return isoTime(this.#context.clock.now());
   }
 }
 

@@ -5,10 +5,11 @@ import { failed, type Outcome, provisional, refused } from "../../fleet/commands
 import type { ImagePiece } from "../../fleet/commands/schemas.ts";
 import type { Clock } from "../../wire/clock.ts";
 import { messageOf, RefusedError, SidebandError } from "../../wire/errors.ts";
+import { isoTime } from "../../wire/time.ts";
 import { Turns } from "../../wire/turns.ts";
 import type { DriveHandle } from "../drives/context.ts";
 import { checkAuthority, mayChangeFirmware, type Order, roleFor } from "./authority.ts";
-import { checkNotAhead, isoOf, lapseOf } from "./dates.ts";
+import { checkNotAhead, lapseOf } from "./dates.ts";
 import { Job } from "./job.ts";
 import type { Rules } from "./operators.ts";
 import type { CommandRecord, Entry } from "./record.ts";
@@ -151,7 +152,7 @@ export class Gate {
   #checkKeysWereListed({ command, keys }: Signed): void {
     const since = Math.max(...keys.map((key) => this.#options.record.since(key)));
     if (Date.parse(command.issuedAt) >= since) return;
-    throw new RefusedError("signed-before-key", `the agent runs nothing that this key signed before ${isoOf(since)}`);
+    throw new RefusedError("signed-before-key", `the agent runs nothing that this key signed before ${isoTime(since)}`);
   }
 
   #resolve(command: RemoteCommand): Pick<Order, "operation" | "args"> {
@@ -165,7 +166,7 @@ export class Gate {
     const { latest, readsOnlyUntil } = this.#options.record.time.marks();
     this.#checkAuthority(order);
     if (latest < readsOnlyUntil && roleFor(order) !== "viewer") {
-      const message = `the agent's record was damaged, so it runs only reads until ${isoOf(readsOnlyUntil)}`;
+      const message = `the agent's record was damaged, so it runs only reads until ${isoTime(readsOnlyUntil)}`;
       throw new RefusedError("record-damaged", message);
     }
     if (order.operation.name === "mi pause") {

@@ -1,8 +1,10 @@
 // The agent's end of `results/<id>`.
+
 import type { Progress } from "../../drive/operation.ts";
 import { toBase64 } from "../../wire/bytes.ts";
 import type { Clock } from "../../wire/clock.ts";
 import { Exit, messageOf, SidebandError } from "../../wire/errors.ts";
+import { isoTime } from "../../wire/time.ts";
 import type { Key } from "../signing/keys.ts";
 import { encodeMessage, type Publication } from "../topics.ts";
 import { RESULT_TYPE, sha384Of, sign } from "./jws.ts";
@@ -64,7 +66,7 @@ export async function* resultMessages(
   update: Update,
 ): AsyncGenerator<Publication> {
   for (const body of bodiesOf(update)) {
-    const whole: ResultPayload = { version: 1, id, agent, digest, at: new Date(clock.now()).toISOString(), ...body };
+    const whole: ResultPayload = { version: 1, id, agent, digest, at: isoTime(clock.now()), ...body };
     const payload = Buffer.from(JSON.stringify(whole)).toString("base64url");
     const { protected: header, signature } = await sign(payload, RESULT_TYPE, key);
     const { part: _, ...readable } = whole;

@@ -1,5 +1,6 @@
 import type { FleetVerdict } from "../../fleet/verdicts.ts";
 import type { DriveDetail as ViewDetail } from "../../fleet/view/view.ts";
+import { isoTime } from "../../wire/time.ts";
 import type { DriveDetail, EvidenceOffer, Stamp } from "./api.ts";
 import { withConcerns } from "./snapshot.ts";
 
@@ -19,7 +20,7 @@ export function detailOf(found: ViewDetail, evidence: EvidenceOffer | undefined)
     inventory: inventory ?? null,
     health: health ?? null,
     events,
-    history: history.map((sample) => ({ ...sample, at: new Date(sample.at).toISOString() })),
+    history: history.map((sample) => ({ ...sample, at: isoTime(sample.at) })),
   };
 }
 

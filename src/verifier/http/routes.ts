@@ -2,6 +2,7 @@ import type { Reply, Route, Routes } from "../../fleet/service/http.ts";
 import type { DriveDetail as ViewDetail } from "../../fleet/view/view.ts";
 import type { Clock } from "../../wire/clock.ts";
 import { InputError } from "../../wire/errors.ts";
+import { isoTime } from "../../wire/time.ts";
 import type { DriveDetail, DriveList, FleetSummary } from "./api.ts";
 import { detailOf, offerOf } from "./detail.ts";
 import { metricsReply } from "./metrics.ts";
@@ -46,7 +47,7 @@ export function dataRoutes(source: FleetSource, clock: Clock): Routes {
     },
     "/api/v1/drive"(query) {
       const found = named(query);
-      const stamp = { ready: source.ready(), at: new Date(clock.now()).toISOString() };
+      const stamp = { ready: source.ready(), at: isoTime(clock.now()) };
       return json({ ...stamp, ...detailOf(found, evidenceFor(found)?.offer) } satisfies DriveDetail);
     },
     "/api/v1/evidence"(query) {

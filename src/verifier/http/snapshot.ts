@@ -1,6 +1,7 @@
 import { isPass } from "../../attest/verdict.ts";
 import type { FleetView, DriveRow as ViewRow } from "../../fleet/view/view.ts";
 import type { Clock } from "../../wire/clock.ts";
+import { isoTime } from "../../wire/time.ts";
 import type { DriveRow, FirmwareGroup, FleetSummary, VerdictCounts } from "./api.ts";
 
 export const MAX_TEXT = 128;
@@ -71,7 +72,7 @@ function snapshotOf(view: FleetView, now: number): Snapshot {
   const agents = view.agents();
   const groups = firmwareGroups(rows);
   const summary = {
-    at: new Date(now).toISOString(),
+    at: isoTime(now),
     drives: rows.length,
     attention: rows.filter(({ concerns }) => concerns.length > 0).length,
     verdicts,

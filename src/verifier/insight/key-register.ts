@@ -1,7 +1,7 @@
 import type { Flag, Sighting } from "../../fleet/payloads/fleet-verdict.ts";
 import { type Names, placeOf } from "../../fleet/view/view.ts";
 import { printable } from "../../wire/text.ts";
-import { iso } from "../context.ts";
+import { isoTime } from "../../wire/time.ts";
 import type { Draft } from "../drafts.ts";
 import { sha256 } from "../examine.ts";
 
@@ -51,7 +51,7 @@ export class KeyRegister {
     if (!deviceKey || !identity) return;
     const first = this.#bySerial.get(identity.serial)?.first;
     // A clock that is behind must not make a newcomer the first.
-    const firstAt = iso(Math.max(now, first ? Date.parse(first.firstAt) + 1 : 0));
+    const firstAt = isoTime(Math.max(now, first ? Date.parse(first.firstAt) + 1 : 0));
     const borrowed = isBorrowed(draft);
     this.#note(draft, { serial: identity.serial, deviceKey, firstAt, cloned, ...(borrowed && { borrowed }) });
   }

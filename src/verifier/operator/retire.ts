@@ -2,7 +2,7 @@ import { encodeMessage } from "../../fleet/topics.ts";
 import { isRetired, RETIRED } from "../../fleet/verdicts.ts";
 import type { Names } from "../../fleet/view/view.ts";
 import { RefusedError } from "../../wire/errors.ts";
-import { iso } from "../context.ts";
+import { isoTime } from "../../wire/time.ts";
 import { concluded } from "../drafts.ts";
 import { signVerdict } from "../token.ts";
 import type { OperatorLink } from "./link.ts";
@@ -38,7 +38,7 @@ export async function retire(
   const namesOf = ({ agent, drive }: Names) => ({ agent, drive });
   for (const { token: _, memory, ...held } of request.dryRun ? [] : gone) {
     const ended = { ...memory, stage: "ended" as const, cause: RETIRED, revision: memory.revision + 1 };
-    const verdict = signVerdict(concluded({ ...held, at: iso(now), memory: ended }), key);
+    const verdict = signVerdict(concluded({ ...held, at: isoTime(now), memory: ended }), key);
     await publish(encodeMessage("verdict", namesOf(held), verdict));
   }
   return { retired: gone.map(namesOf), online: online.map(namesOf) };

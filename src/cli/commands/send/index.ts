@@ -6,6 +6,7 @@ import { REMOTE_OPERATIONS, type RemoteOperation } from "../../../fleet/commands
 import { MAX_LIFETIME_MS } from "../../../fleet/commands/schemas.ts";
 import { readPrivateKey } from "../../../fleet/signing/keys.ts";
 import { InputError } from "../../../wire/errors.ts";
+import { isoTime } from "../../../wire/time.ts";
 import { type Command, defineCommand } from "../../command.ts";
 import { confirm } from "../../consent.ts";
 import { pick, requireWritable } from "../operations.ts";
@@ -74,8 +75,8 @@ function commandOf(operation: RemoteOperation): Command {
         drive,
         operation: name,
         arguments: Object.fromEntries(Object.entries(raw).filter(([key]) => Object.hasOwn(parameters, key))),
-        issuedAt: new Date(now).toISOString(),
-        expiresAt: new Date(now + lifetime).toISOString(),
+        issuedAt: isoTime(now),
+        expiresAt: isoTime(now + lifetime),
         confirmed: (!options.dryRun && (danger !== undefined || options.yes)) || undefined,
         dryRun: options.dryRun || undefined,
         image: image?.manifest,
