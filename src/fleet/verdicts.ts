@@ -1,7 +1,8 @@
 // What any reader of a verifier's verdicts needs: whether to believe one, which of two counts, and what it says now.
-import { createHash } from "node:crypto";
+
 import type { Reason, VerdictName } from "../attest/verdict.ts";
 import { type FleetVerdict, STAGES, type UnsignedVerdict } from "./payloads/fleet-verdict.ts";
+import { sha256Of } from "./signing/digests.ts";
 import { verifiedClaims } from "./signing/jwt.ts";
 import type { Key } from "./signing/keys.ts";
 
@@ -69,7 +70,7 @@ export function nonceTimeOf({ nonceAt }: Pick<FleetVerdict, "nonceAt">): number 
 
 /** SHA-256 of the JSON with sorted keys and no spaces, as in RFC 8785. */
 export function payloadDigest(verdict: UnsignedVerdict): string {
-  return createHash("sha256").update(canonical(verdict)).digest("hex");
+  return sha256Of(canonical(verdict));
 }
 
 function canonical(value: unknown): string {

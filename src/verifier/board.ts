@@ -1,9 +1,10 @@
+import { sha256Of } from "../fleet/signing/digests.ts";
 import { topicOf } from "../fleet/topics.ts";
 import type { FleetVerdict } from "../fleet/verdicts.ts";
 import { MAX_DRIVES, type Names, placeOf } from "../fleet/view/view.ts";
 import { messageOf } from "../wire/errors.ts";
 import { batched, type Context } from "./context.ts";
-import { MAX_STORED_BYTES, sha256 } from "./examine.ts";
+import { MAX_STORED_BYTES } from "./examine.ts";
 
 const SENDERS = 16;
 const MAX_STRAY_BYTES = 64 * 1024 * 1024;
@@ -74,7 +75,7 @@ export class Board {
   }
 
   sawEvidence(docket: Docket, bytes: Uint8Array): void {
-    const digest = sha256(bytes);
+    const digest = sha256Of(bytes);
     docket.shown.digest = digest;
     if (digest === docket.verdict?.evidence?.digest) docket.evidence ??= own(bytes);
     else if (bytes.length <= MAX_STORED_BYTES) this.#keepStray(digest, bytes);

@@ -1,4 +1,3 @@
-import { createHash } from "node:crypto";
 import type { Evidence, UnsignedIdentity } from "../attest/evidence.ts";
 import { decodeEvidence } from "../attest/formats/document.ts";
 import { judge } from "../attest/judge.ts";
@@ -6,6 +5,7 @@ import type { Policy } from "../attest/policy/policy.ts";
 import type { TrustStore } from "../attest/trust-store.ts";
 import { unknownVerdict, type Verdict } from "../attest/verdict.ts";
 import { driveNonce } from "../fleet/payloads/nonces.ts";
+import { sha256Of } from "../fleet/signing/digests.ts";
 import type { Payload } from "../fleet/topics.ts";
 import type { Names } from "../fleet/view/view.ts";
 import { asBuffer, toHex } from "../wire/bytes.ts";
@@ -33,10 +33,8 @@ export interface Rules {
 export function rulesOf({ trust, policy }: { trust: TrustStore; policy?: Policy | undefined }): Rules {
   const crls = [...(trust.revocations?.values() ?? [])].flat().map(({ crl }) => crl);
   const fingerprints = [...trust.anchors, ...crls].map(({ fingerprint }) => fingerprint).sort();
-  return { trust, policy, digest: sha256(JSON.stringify([fingerprints, policy])) };
+  return { trust, policy, digest: sha256Of(JSON.stringify([fingerprints, policy])) };
 }
-
-export const sha256 = (content: string | Uint8Array): string => createHash("sha256").update(content).digest("hex");
 
 /** Evidence that names a current nonce of ours. Whether the drive signed it is still to be judged. */
 export interface Submission {
@@ -81,7 +79,7 @@ export function admit(
   const text = JSON.stringify(stored);
   if (Buffer.byteLength(text) > MAX_STORED_BYTES) return "overflow";
   try {
-    return { evidence: decodeEvidence(stored), identity, nonceAt, nonce, text, digest: sha256(text) };
+    return { evidence: decodeEvidence(stored), identity, nonceAt, nonce, text, digest: sha256Of(text) };
   } catch (error) {
     if (error instanceof MalformedError) return "malformed";
     throw error;

@@ -1,6 +1,8 @@
 // The audit log's files: a ring of files with one sealed entry on each line, and a head record that names the newest.
-import { createHash, sign, verify } from "node:crypto";
+
+import { sign, verify } from "node:crypto";
 import * as z from "zod/mini";
+import { sha256Of } from "../../fleet/signing/digests.ts";
 import type { Key } from "../../fleet/signing/keys.ts";
 import { asBuffer } from "../../wire/bytes.ts";
 
@@ -39,13 +41,12 @@ export interface Sealed<T> {
 }
 
 const LINE = /^\{"hash":"([0-9a-f]{64})","signature":"([0-9a-f]{128})","data":(.*)\}$/s;
-const sha256 = (bytes: Uint8Array) => createHash("sha256").update(bytes).digest("hex");
 /** The same key signs results, and no JWS starts like this. */
 const signedText = (hash: string) => Buffer.from(`sideband audit ${hash}`);
 
 export function seal(data: Entry | Head, { key }: Key): { hash: string; bytes: Uint8Array } {
   const json = JSON.stringify(data);
-  const hash = sha256(Buffer.from(json));
+  const hash = sha256Of(Buffer.from(json));
   const signature = sign(null, signedText(hash), key).toString("hex");
   return { hash, bytes: Buffer.from(`{"hash":"${hash}","signature":"${signature}","data":${json}}\n`) };
 }
@@ -55,7 +56,7 @@ export function unseal<T>(line: string, schema: z.ZodMiniType<T>): Sealed<T> | u
   const [, hash, signature = "", json = ""] = LINE.exec(line) ?? [];
   if (hash === undefined) return undefined;
   const bytes = Buffer.from(json, "latin1");
-  if (hash !== sha256(bytes)) return undefined;
+  if (hash !== sha256Of(bytes)) return undefined;
   try {
     return { hash, signature, data: schema.parse(JSON.parse(bytes.toString())) };
   } catch {

@@ -1,9 +1,9 @@
 import type { Parameter, RawArguments } from "../../drive/parameters.ts";
 import type { RemoteCommand } from "../../fleet/commands/command.ts";
-import { sha384Of } from "../../fleet/commands/jws.ts";
 import { REMOTE_OPERATIONS } from "../../fleet/commands/registry.ts";
 import { encodeValue } from "../../fleet/commands/values.ts";
 import type { NewEvent } from "../../fleet/payloads/events.ts";
+import { sha384Of } from "../../fleet/signing/digests.ts";
 
 const MAX_TEXT_LENGTH = 256;
 const MAX_ARGUMENTS = 32;

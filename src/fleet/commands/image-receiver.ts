@@ -1,4 +1,5 @@
 // The agent's end of an image transfer.
+
 import { createHash, randomUUID } from "node:crypto";
 import { type FileHandle, open, rm } from "node:fs/promises";
 import { join } from "node:path";
@@ -6,8 +7,8 @@ import type { Progress } from "../../drive/operation.ts";
 import type { FirmwareImage } from "../../nvme/firmware.ts";
 import { type Clock, Deadline } from "../../wire/clock.ts";
 import { messageOf, RefusedError, SidebandError, TransportError } from "../../wire/errors.ts";
+import { sha384Of } from "../signing/digests.ts";
 import { freeUsedPieces } from "./garbage.ts";
-import { sha384Of } from "./jws.ts";
 import { type ImageManifest, type ImagePiece, MAX_WANTED_PIECES, PIECE_BYTES } from "./schemas.ts";
 
 const PIECE_WAIT_MS = 5000;

@@ -1,7 +1,7 @@
-import { createHash } from "node:crypto";
 import { FlattenedSign } from "jose/jws/flattened/sign";
 import { flattenedVerify } from "jose/jws/flattened/verify";
 import * as z from "zod/mini";
+import { sha256Of } from "../signing/digests.ts";
 import type { Key } from "../signing/keys.ts";
 import { jsonIn } from "./values.ts";
 
@@ -43,9 +43,5 @@ export async function verifies(payload: string, signature: Signature, typ: strin
  * message names only the `message`, and cannot pass for the answer to the real one.
  */
 export function digestOf(kind: "payload" | "message", bytes: Uint8Array | string): string {
-  return `${kind}:${createHash("sha256").update(bytes).digest("hex")}`;
-}
-
-export function sha384Of(bytes: Uint8Array): string {
-  return createHash("sha384").update(bytes).digest("hex");
+  return `${kind}:${sha256Of(bytes)}`;
 }

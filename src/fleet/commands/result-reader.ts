@@ -3,8 +3,9 @@
 import { concat, fromBase64 } from "../../wire/bytes.ts";
 import { MalformedError } from "../../wire/errors.ts";
 import { MAX_JSON_ITEMS } from "../../wire/json-limits.ts";
+import { sha384Of } from "../signing/digests.ts";
 import type { Key } from "../signing/keys.ts";
-import { fromBase64url, RESULT_TYPE, sha384Of, verifies } from "./jws.ts";
+import { fromBase64url, RESULT_TYPE, verifies } from "./jws.ts";
 import { type ResultPayload, resultPayload } from "./schemas.ts";
 import { decodeValue, jsonIn } from "./values.ts";
 

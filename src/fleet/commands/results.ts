@@ -5,9 +5,10 @@ import { toBase64 } from "../../wire/bytes.ts";
 import type { Clock } from "../../wire/clock.ts";
 import { Exit, messageOf, SidebandError } from "../../wire/errors.ts";
 import { isoTime } from "../../wire/time.ts";
+import { sha384Of } from "../signing/digests.ts";
 import type { Key } from "../signing/keys.ts";
 import { encodeMessage, type Publication } from "../topics.ts";
-import { RESULT_TYPE, sha384Of, sign } from "./jws.ts";
+import { RESULT_TYPE, sign } from "./jws.ts";
 import { type Failure, MAX_RESULT_PARTS, PIECE_BYTES, type ResultPayload } from "./schemas.ts";
 import { encodeValue } from "./values.ts";
 

@@ -1,5 +1,5 @@
 // Reads the files that a service's configuration names. Each fault is noted at the line that names the file.
-import { createHash } from "node:crypto";
+
 import * as z from "zod/mini";
 import { readPolicyFile } from "../../attest/policy/file.ts";
 import type { Policy } from "../../attest/policy/policy.ts";
@@ -9,6 +9,7 @@ import { loadTrust, SIM_TRUST } from "../../drive/trust.ts";
 import { readTextFile } from "../../wire/files.ts";
 import type { YamlFile } from "../../wire/yaml-file.ts";
 import { type Dialer, loadDialer, readPem } from "../mqtt/dialer.ts";
+import { sha256Of } from "../signing/digests.ts";
 import { mqttSettings, pathFrom, trustPath } from "./settings.ts";
 
 const MAX_PASSWORD_BYTES = 0xffff;
@@ -55,6 +56,6 @@ export async function namedDialer(file: YamlFile): Promise<NamedDialer | undefin
     credentials.push(content);
   }
   const dialer = mqtt && sound ? await file.attempt(["mqtt"], () => loadDialer(mqtt)) : undefined;
-  const credentialsDigest = createHash("sha256").update(JSON.stringify(credentials)).digest("hex");
+  const credentialsDigest = sha256Of(JSON.stringify(credentials));
   return dialer && { ...dialer, credentialsDigest };
 }

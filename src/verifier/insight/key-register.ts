@@ -1,9 +1,9 @@
 import type { Flag, Sighting } from "../../fleet/payloads/fleet-verdict.ts";
+import { sha256Of } from "../../fleet/signing/digests.ts";
 import { type Names, placeOf } from "../../fleet/view/view.ts";
 import { printable } from "../../wire/text.ts";
 import { isoTime } from "../../wire/time.ts";
 import type { Draft } from "../drafts.ts";
-import { sha256 } from "../examine.ts";
 
 const MAX_SIGHTINGS = 16;
 const MAX_ACCEPTED = 16;
@@ -89,7 +89,7 @@ export class KeyRegister {
       flags.push({
         code,
         message: printable(message),
-        finding: sha256(JSON.stringify([code, serial, deviceKey, ...facts])),
+        finding: sha256Of(JSON.stringify([code, serial, deviceKey, ...facts])),
       });
 
     if (key.clones.size > 0) {

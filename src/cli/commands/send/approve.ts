@@ -8,7 +8,6 @@ import {
   unverifiedCommand,
 } from "../../../fleet/commands/command.ts";
 import { type ImageSource, imageSource } from "../../../fleet/commands/image-source.ts";
-import { sha384Of } from "../../../fleet/commands/jws.ts";
 import { resolveCommand } from "../../../fleet/commands/registry.ts";
 import {
   MAX_COMMAND_BYTES,
@@ -17,6 +16,7 @@ import {
   signedCommand,
 } from "../../../fleet/commands/schemas.ts";
 import { jsonIn } from "../../../fleet/commands/values.ts";
+import { sha384Of } from "../../../fleet/signing/digests.ts";
 import { readPrivateKey } from "../../../fleet/signing/keys.ts";
 import { asInput, InputError } from "../../../wire/errors.ts";
 import { readTextFile } from "../../../wire/files.ts";
