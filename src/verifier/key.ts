@@ -1,23 +1,22 @@
-import { generateKeyPairSync, randomUUID } from "node:crypto";
+import { randomUUID } from "node:crypto";
 import { existsSync, linkSync, mkdirSync, renameSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import type { Logger } from "../fleet/service/logger.ts";
-import { createKeyFiles, type Key, keyOf, readPrivateKey } from "../fleet/signing/keys.ts";
+import { createKeyFiles, type Key, newKey, readPrivateKey, readPrivateKeyIfAny } from "../fleet/signing/keys.ts";
 import { errnoOf, SidebandError } from "../wire/errors.ts";
 import { fileError } from "../wire/files.ts";
 
 const KEY_FILE = "verifier.key";
 
 export function storedKey(stateDir: string): Key | undefined {
-  const path = join(stateDir, KEY_FILE);
-  return existsSync(path) ? readPrivateKey(path) : undefined;
+  return readPrivateKeyIfAny(join(stateDir, KEY_FILE));
 }
 
 /** Instances that start together on one folder all end up with the first one's key. */
 export function makeKey(stateDir: string | undefined, logger: Logger): Key {
   if (stateDir === undefined) {
     logger.warn({}, "with neither key nor stateDir, a restart forgets every verdict and device key");
-    return keyOf(generateKeyPairSync("ed25519").privateKey);
+    return newKey();
   }
   const path = join(stateDir, KEY_FILE);
   const draft = `${path}.${randomUUID()}`;

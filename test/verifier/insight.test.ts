@@ -1,5 +1,6 @@
+import { newKey } from "../../src/fleet/signing/keys.ts";
 import { findingsOf } from "../../src/verifier/operator/accept.ts";
-import { counterfeit, device, fleet, LIFETIME, newKey, tampered, withFirmware } from "./rig.ts";
+import { counterfeit, device, fleet, LIFETIME, tampered, withFirmware } from "./rig.ts";
 
 const replacement = (count = 2) => device(`A${count}`, { serial: "A" });
 

@@ -1,6 +1,7 @@
+import { newKey } from "../../src/fleet/signing/keys.ts";
 import { topicOf } from "../../src/fleet/topics.ts";
 import { signVerdict } from "../../src/verifier/token.ts";
-import { device, fleet, newKey, PAUSE, tampered, withFirmware } from "./rig.ts";
+import { device, fleet, PAUSE, tampered, withFirmware } from "./rig.ts";
 
 const A = { agent: "one", drive: "A" };
 const reload = (rig, verifier, changes) => verifier.reload(async () => ({ ...rig.setup, ...changes }));

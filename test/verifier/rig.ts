@@ -1,4 +1,4 @@
-import { generateKeyPairSync, randomBytes } from "node:crypto";
+import { randomBytes } from "node:crypto";
 import { collectEvidence } from "../../src/attest/collect.ts";
 import { encodeEvidence } from "../../src/attest/formats/document.ts";
 import { referenceFrom } from "../../src/attest/policy/enroll.ts";
@@ -6,7 +6,7 @@ import { unknownVerdict } from "../../src/attest/verdict.ts";
 import { attestDrive } from "../../src/drive/attest.ts";
 import { openSpdm } from "../../src/drive/spdm.ts";
 import { driveNonce } from "../../src/fleet/payloads/nonces.ts";
-import { keyOf } from "../../src/fleet/signing/keys.ts";
+import { newKey } from "../../src/fleet/signing/keys.ts";
 import { encodeMessage, topicOf } from "../../src/fleet/topics.ts";
 import { acceptanceMessage } from "../../src/verifier/acceptance.ts";
 import { findingsOf } from "../../src/verifier/operator/accept.ts";
@@ -18,8 +18,6 @@ import { MemoryBroker } from "./memory-broker.ts";
 export const INTERVAL = 60_000;
 export const LIFETIME = 3 * INTERVAL;
 export const PAUSE = 5000;
-
-export const newKey = () => keyOf(generateKeyPairSync("ed25519").privateKey);
 
 const drives = new Map();
 

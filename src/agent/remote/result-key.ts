@@ -1,20 +1,13 @@
-import { createPublicKey, generateKeyPairSync } from "node:crypto";
-import { existsSync } from "node:fs";
+import { createPublicKey } from "node:crypto";
 import { join } from "node:path";
-import { type Key, keyOf, readPrivateKey } from "../../fleet/signing/keys.ts";
+import { type Key, newKey, readPrivateKeyIfAny } from "../../fleet/signing/keys.ts";
 import type { StateFolder } from "../../fleet/state/state-folder.ts";
 import { asBuffer } from "../../wire/bytes.ts";
 
 export const KEY_FILE = "agent.key";
 
-export function newKey(): Key {
-  return keyOf(generateKeyPairSync("ed25519").privateKey);
-}
-
-/** Undefined if there is none yet. Throws for a damaged one, which is never replaced: operators have pinned it. */
 export function storedKey(stateDir: string): Key | undefined {
-  const path = join(stateDir, KEY_FILE);
-  return existsSync(path) ? readPrivateKey(path) : undefined;
+  return readPrivateKeyIfAny(join(stateDir, KEY_FILE));
 }
 
 /** The key that signs results and the audit log, made at first use. Each file is written whole or not at all. */

@@ -4,6 +4,7 @@ import { MAX_COMMAND_BYTES } from "../../fleet/commands/schemas.ts";
 import type { Emit } from "../../fleet/payloads/events.ts";
 import type { Logger } from "../../fleet/service/logger.ts";
 import type { Key } from "../../fleet/signing/keys.ts";
+import { newKey } from "../../fleet/signing/keys.ts";
 import type { StateFolder } from "../../fleet/state/state-folder.ts";
 import { decodeMessage } from "../../fleet/topics.ts";
 import type { Clock } from "../../wire/clock.ts";
@@ -16,7 +17,7 @@ import { type Arrival, Intake } from "./intake.ts";
 import type { Rules } from "./operators.ts";
 import { CommandRecord } from "./record.ts";
 import { type Outlets, Replies } from "./replies.ts";
-import { KEY_FILE, newKey, resultKey, storedKey } from "./result-key.ts";
+import { KEY_FILE, resultKey, storedKey } from "./result-key.ts";
 import { Trail } from "./trail.ts";
 
 /** How often the clock is looked at, and a write that failed is tried again. */

@@ -1,5 +1,5 @@
 import { createHash, createPrivateKey, createPublicKey, generateKeyPairSync, type KeyObject } from "node:crypto";
-import { rmSync } from "node:fs";
+import { existsSync, rmSync } from "node:fs";
 import { InputError } from "../../wire/errors.ts";
 import { readTextFile, writeNewFile } from "../../wire/files.ts";
 
@@ -18,12 +18,20 @@ export function keyOf(key: KeyObject): Key {
   return { id: createHash("sha256").update(JSON.stringify({ crv, kty, x })).digest("base64url"), key };
 }
 
-/** Writes PATH and PATH.pub, or neither. Gives the private key. */
-export function createKeyFiles(path: string): Key {
-  const { privateKey, publicKey } = generateKeyPairSync("ed25519", {
+export function newKey(): Key {
+  return keyOf(createPrivateKey(newPemPair().privateKey));
+}
+
+function newPemPair() {
+  return generateKeyPairSync("ed25519", {
     privateKeyEncoding: { type: "pkcs8", format: "pem" },
     publicKeyEncoding: { type: "spki", format: "pem" },
   });
+}
+
+/** Writes PATH and PATH.pub, or neither. Gives the private key. */
+export function createKeyFiles(path: string): Key {
+  const { privateKey, publicKey } = newPemPair();
   writeNewFile(path, privateKey, 0o600);
   try {
     writeNewFile(`${path}.pub`, publicKey, 0o644);
@@ -43,6 +51,11 @@ export function readPrivateKey(path: string): Key {
     throw badKey(path, "is a public key, and signing needs the private one", "Give the file without .pub.");
   }
   return parse(path, text, "PRIVATE KEY", createPrivateKey);
+}
+
+/** Undefined if there is none yet. Throws for a damaged one, which is never replaced: its readers have pinned it. */
+export function readPrivateKeyIfAny(path: string): Key | undefined {
+  return existsSync(path) ? readPrivateKey(path) : undefined;
 }
 
 export function readPublicKey(path: string): Key {

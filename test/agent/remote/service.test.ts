@@ -1,11 +1,10 @@
 import { randomUUID } from "node:crypto";
 import { existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { newKey } from "../../../src/agent/remote/result-key.ts";
 import { RemoteCommands } from "../../../src/agent/remote/service.ts";
 import { loadSetup } from "../../../src/agent/setup.ts";
 import { signCommand } from "../../../src/fleet/commands/command.ts";
-import { createKeyFiles, readPublicKey } from "../../../src/fleet/signing/keys.ts";
+import { createKeyFiles, newKey, readPublicKey } from "../../../src/fleet/signing/keys.ts";
 import { StateFolder } from "../../../src/fleet/state/state-folder.ts";
 import { eventually, scratchFolder } from "../../support/cli.ts";
 import { FakeClock } from "../../support/fake-clock.ts";
