@@ -1,10 +1,11 @@
 import type { Progress } from "../../drive/operation.ts";
 import { Backoff } from "../../wire/backoff.ts";
 import { type ExitStatus, messageOf, RefusedError, SidebandError } from "../../wire/errors.ts";
+import { leave } from "../mqtt/login.ts";
 import type { Session } from "../mqtt/session.ts";
 import type { Key } from "../signing/keys.ts";
 import { encodeMessage, type Message, type Publication, topicOf } from "../topics.ts";
-import { leave, type Route, reachAgent } from "./agent-link.ts";
+import { type Route, reachAgent } from "./agent-link.ts";
 import { payloadDigest, type RemoteCommand, unverifiedCommand } from "./command.ts";
 import type { ImageSource } from "./image-source.ts";
 import { digestOf } from "./jws.ts";

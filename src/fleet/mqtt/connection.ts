@@ -8,7 +8,7 @@ import type { Dialer } from "./dialer.ts";
 import { LatestMessages } from "./latest-messages.ts";
 import type { Outbox } from "./outbox.ts";
 import { SKIPPED_TOPIC } from "./packet-gate.ts";
-import { Session } from "./session.ts";
+import { isWrongVersion, Session } from "./session.ts";
 import { Subscriber } from "./subscriber.ts";
 import { isShared, matchesFilter, type Subscription, withoutMqtt5 } from "./subscription.ts";
 
@@ -23,8 +23,6 @@ const GOODBYE_MS = 3000;
 const MAX_PACKET_BYTES = 4 * 1024 * 1024 + 0x10000;
 const MAX_WAITING_PUBLISHES = 1024;
 const MAX_REMEMBERED_WARNINGS = 64;
-/** "Unacceptable protocol version" in MQTT 3.1.1, and "unsupported" in MQTT 5. */
-const WRONG_VERSION_CODES = ["1", "132"];
 
 export interface ConnectionOptions {
   clock: Clock;
@@ -159,7 +157,7 @@ export class Connection {
     if (this.#session !== session) return;
     this.#suspend();
     if (this.#closing) return;
-    if (protocolVersion === 5 && WRONG_VERSION_CODES.includes(errnoOf(reason) ?? "")) return this.#connect(4);
+    if (protocolVersion === 5 && isWrongVersion(reason)) return this.#connect(4);
     if (clock.monotonic() - since >= STEADY_MS) this.#backoff.reset();
     if (accepted) this.#warned.clear();
     this.#warn(accepted ? "lost the broker; reconnecting" : "cannot connect to the broker; retrying", reason);

@@ -23,6 +23,8 @@ const MAX_IN_FLIGHT = 16;
 /** The most that a PUBLISH of ours adds to its topic and payload. */
 const PUBLISH_OVERHEAD_BYTES = 10;
 const MAX_TOPIC_BYTES = 0xffff;
+/** "Unacceptable protocol version" in MQTT 3.1.1, and "unsupported" in MQTT 5. */
+const WRONG_VERSION_CODES = ["1", "132"];
 
 export interface SessionOptions {
   clock: Clock;
@@ -184,6 +186,11 @@ export class Session {
       ? new RefusedError("broker-refused", message, { cause, hint: "Check the broker's access list." })
       : new TransportError("link-lost", message, { cause });
   }
+}
+
+/** Whether a login that ended for this reason is worth a try with MQTT 3.1.1. */
+export function isWrongVersion(reason: Error): boolean {
+  return WRONG_VERSION_CODES.includes(errnoOf(reason) ?? "");
 }
 
 /** The client reads by piping the socket. Wrapping only that leaves the socket's errors and its end as they are. */

@@ -1,5 +1,5 @@
-import { leave, logIn } from "../../../fleet/commands/agent-link.ts";
 import type { Dialer } from "../../../fleet/mqtt/dialer.ts";
+import { leave, logIn } from "../../../fleet/mqtt/login.ts";
 import { RetainedReader } from "../../../fleet/mqtt/retained.ts";
 import type { Key } from "../../../fleet/signing/keys.ts";
 import { decodeMessage } from "../../../fleet/topics.ts";
@@ -39,7 +39,7 @@ async function read({ dialer, keys, agents }: FleetSource, quietMs: number): Pro
   const view = new FleetView({ clock, keys, believeAgents: !keys });
   const reader = new RetainedReader(clock, quietMs);
   let unreadable = 0;
-  const session = await logIn({ dialer, clock }, 5, (topic, payload, retained) => {
+  const session = await logIn({ dialer, clock }, (topic, payload, retained) => {
     if (retained) reader.note(topic);
     const message = decodeMessage(topic, payload);
     if (message) view.feed(message);

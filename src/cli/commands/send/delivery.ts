@@ -1,12 +1,14 @@
 // What becomes of a signed command: it is sent and its result shown, or it is written for a second admin.
+
 import type { Report } from "../../../drive/operation.ts";
 import type { Arguments, Parameters } from "../../../drive/parameters.ts";
-import { leave, reachAgent } from "../../../fleet/commands/agent-link.ts";
+import { reachAgent } from "../../../fleet/commands/agent-link.ts";
 import { claimedSigners, unverifiedCommand } from "../../../fleet/commands/command.ts";
 import type { ImageSource } from "../../../fleet/commands/image-source.ts";
 import { resolveCommand } from "../../../fleet/commands/registry.ts";
 import type { SignedCommand } from "../../../fleet/commands/schemas.ts";
 import { sendCommand } from "../../../fleet/commands/send.ts";
+import { leave } from "../../../fleet/mqtt/login.ts";
 import { readPublicKey } from "../../../fleet/signing/keys.ts";
 import { systemClock as clock } from "../../../wire/clock.ts";
 import { writeNewFile } from "../../../wire/files.ts";
