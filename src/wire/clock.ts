@@ -23,6 +23,14 @@ export function sleep(clock: Clock, ms: number): Promise<void> {
   return new Promise((resolve) => clock.after(ms, resolve));
 }
 
+/** Stops waiting after `ms`. The work goes on, and must never reject. */
+export function waitAtMost(clock: Clock, ms: number, work: Promise<unknown>): Promise<void> {
+  return new Promise((resolve) => {
+    const cancel = clock.after(ms, resolve);
+    void work.then(cancel).then(resolve);
+  });
+}
+
 /** One absolute end for work that may wait several times. */
 export class Deadline {
   readonly #clock: Clock;

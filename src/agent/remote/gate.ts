@@ -3,7 +3,7 @@ import type { RemoteCommand } from "../../fleet/commands/command.ts";
 import { resolveCommand } from "../../fleet/commands/registry.ts";
 import { failed, type Outcome, provisional, refused } from "../../fleet/commands/results.ts";
 import type { ImagePiece } from "../../fleet/commands/schemas.ts";
-import type { Clock } from "../../wire/clock.ts";
+import { type Clock, waitAtMost } from "../../wire/clock.ts";
 import { messageOf, RefusedError, SidebandError } from "../../wire/errors.ts";
 import { isoTime } from "../../wire/time.ts";
 import { Turns } from "../../wire/turns.ts";
@@ -126,13 +126,8 @@ export class Gate {
       for (const { job } of jobs) job.abandon();
     });
     // A hung disk or broker must not hold up the goodbye.
-    await new Promise<void>((resolve) => {
-      const cancelWait = clock.after(LONGEST_STOP_MS, resolve);
-      const saved = record.flush(record.time.now());
-      void Promise.allSettled([saved, ...jobs.map(({ reported }) => reported)])
-        .then(cancelWait)
-        .then(resolve);
-    });
+    const saved = record.flush(record.time.now());
+    await waitAtMost(clock, LONGEST_STOP_MS, Promise.allSettled([saved, ...jobs.map(({ reported }) => reported)]));
     cancel();
   }
 

@@ -1,5 +1,5 @@
 import { Backoff } from "../../wire/backoff.ts";
-import type { Clock } from "../../wire/clock.ts";
+import { type Clock, waitAtMost } from "../../wire/clock.ts";
 import { errnoOf, messageOf, RefusedError, TransportError } from "../../wire/errors.ts";
 import type { Logger } from "../service/logger.ts";
 import { decodeMessage, type Message, type Publication } from "../topics.ts";
@@ -127,10 +127,7 @@ export class Connection {
       return abort();
     }
     const cancelAbort = clock.after(GOODBYE_MS, abort);
-    await new Promise<void>((resolve) => {
-      const cancel = clock.after(DRAIN_MS, resolve);
-      void Promise.all([this.#state.idle(), outbox?.idle()]).then(cancel).then(resolve);
-    });
+    await waitAtMost(clock, DRAIN_MS, Promise.all([this.#state.idle(), outbox?.idle()]));
     this.#suspend();
     if (will) await session.publish(will).catch(abort);
     await session.close();

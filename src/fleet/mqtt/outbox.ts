@@ -1,4 +1,4 @@
-import type { Clock } from "../../wire/clock.ts";
+import { type Clock, waitAtMost } from "../../wire/clock.ts";
 import { errnoOf, messageOf, RefusedError } from "../../wire/errors.ts";
 import type { Logger } from "../service/logger.ts";
 import type { StateFolder } from "../state/state-folder.ts";
@@ -126,10 +126,7 @@ export class Outbox {
   async #announceDrops(): Promise<void> {
     const { clock, overflow } = this.#options;
     this.#queue.pushNotice(overflow(this.#queue.dropped));
-    await new Promise<void>((resolve) => {
-      const cancel = clock.after(SLOW_DISK_MS, resolve);
-      void this.#queue.save().then(cancel).then(resolve);
-    });
+    await waitAtMost(clock, SLOW_DISK_MS, this.#queue.save());
   }
 
   /** If all that is left must wait, sets the timer. */
