@@ -1,10 +1,12 @@
+import { type Names, placeOf } from "../fleet/place.ts";
 import { sha256Of } from "../fleet/signing/digests.ts";
 import { topicOf } from "../fleet/topics.ts";
 import type { FleetVerdict } from "../fleet/verdicts.ts";
-import { MAX_DRIVES, type Names, placeOf } from "../fleet/view/view.ts";
+import { MAX_DRIVES } from "../fleet/view/view.ts";
 import { messageOf } from "../wire/errors.ts";
-import { batched, type Context } from "./context.ts";
+import type { Context } from "./context.ts";
 import { MAX_STORED_BYTES } from "./examine.ts";
+import { batched } from "./timers.ts";
 
 const SENDERS = 16;
 const MAX_STRAY_BYTES = 64 * 1024 * 1024;

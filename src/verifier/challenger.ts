@@ -1,9 +1,11 @@
 import { createHash } from "node:crypto";
 import type { NonceMessage } from "../fleet/payloads/nonces.ts";
+import { type Names, placeOf } from "../fleet/place.ts";
 import { encodeMessage, topicOf } from "../fleet/topics.ts";
-import { MAX_DRIVES, type Names, placeOf } from "../fleet/view/view.ts";
+import { MAX_DRIVES } from "../fleet/view/view.ts";
 import { isoTime } from "../wire/time.ts";
-import { batched, type Context } from "./context.ts";
+import type { Context } from "./context.ts";
+import { batched } from "./timers.ts";
 
 interface Agent {
   /** Missing while the agent is offline. */

@@ -3,7 +3,7 @@
 import { isDeepStrictEqual } from "node:util";
 import { isPass, type Reason, unknownVerdict, type Verdict, type VerdictName } from "../attest/verdict.ts";
 import { type Flag, STAGES, type UnsignedVerdict } from "../fleet/payloads/fleet-verdict.ts";
-import type { Names } from "../fleet/view/view.ts";
+import type { Names } from "../fleet/place.ts";
 import { isoTime } from "../wire/time.ts";
 import { authenticKeyOf, type Submission } from "./examine.ts";
 

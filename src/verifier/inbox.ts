@@ -1,7 +1,8 @@
 import type { ConnectionOptions } from "../fleet/mqtt/connection.ts";
 import type { Subscription } from "../fleet/mqtt/subscription.ts";
+import type { Names } from "../fleet/place.ts";
 import { decodeMessage, type Message, parseTopic, type TopicName, topicOf } from "../fleet/topics.ts";
-import type { FleetView, Names } from "../fleet/view/view.ts";
+import type { FleetView } from "../fleet/view/view.ts";
 import { verifiedAcceptance } from "./acceptance.ts";
 import type { Board, Docket } from "./board.ts";
 import { CatchUp } from "./catch-up.ts";

@@ -5,10 +5,11 @@ import type { FleetView } from "../fleet/view/view.ts";
 import { isoTime } from "../wire/time.ts";
 import { Board, type Docket } from "./board.ts";
 import type { Challenger } from "./challenger.ts";
-import { batched, type Context } from "./context.ts";
+import type { Context } from "./context.ts";
 import { blankDraft, CHANGED, concluded, contradicts, type Draft, differs, lowered } from "./drafts.ts";
 import { Insight } from "./insight/insight.ts";
 import { Presence } from "./presence.ts";
+import { batched } from "./timers.ts";
 import { signVerdict } from "./token.ts";
 
 const NO_EVIDENCE: Reason = {

@@ -2,15 +2,16 @@ import { randomUUID } from "node:crypto";
 import { isDeepStrictEqual } from "node:util";
 import { Connection, type ConnectionOptions } from "../fleet/mqtt/connection.ts";
 import type { Dialer } from "../fleet/mqtt/dialer.ts";
+import { placeOf } from "../fleet/place.ts";
 import type { Logger } from "../fleet/service/logger.ts";
 import { type Jwks, jwksOf } from "../fleet/signing/jwt.ts";
-import { FleetView, placeOf } from "../fleet/view/view.ts";
+import { FleetView } from "../fleet/view/view.ts";
 import type { Clock } from "../wire/clock.ts";
 import { messageOf } from "../wire/errors.ts";
 import { Turns } from "../wire/turns.ts";
 import { Challenger } from "./challenger.ts";
 import { timingOf } from "./config.ts";
-import { type Context, type Counters, type Link, newCounters, stoppable } from "./context.ts";
+import { type Context, type Counters, type Link, newCounters } from "./context.ts";
 import { rulesOf } from "./examine.ts";
 import { Inbox } from "./inbox.ts";
 import { Intake } from "./intake.ts";
@@ -18,6 +19,7 @@ import { makeKey } from "./key.ts";
 import { Ledger } from "./ledger.ts";
 import { Mint } from "./mint.ts";
 import type { VerifierSetup } from "./setup.ts";
+import { stoppable } from "./timers.ts";
 
 const FIXED_KEYS = ["stateDir", "key", "interval", "lifetime", "listen", "tokenFile"] as const;
 

@@ -1,5 +1,6 @@
 import type { Clock } from "../../wire/clock.ts";
 import type { AgentEvent } from "../payloads/events.ts";
+import { type Names, placeOf } from "../place.ts";
 import type { Key } from "../signing/keys.ts";
 import { type Message, topicOf } from "../topics.ts";
 import { type FleetVerdict, isGenuine, isRetired, supersedes } from "../verdicts.ts";
@@ -193,16 +194,6 @@ export class FleetView {
     this.#changes++;
     for (const listener of this.#listeners) listener();
   }
-}
-
-export interface Names {
-  agent: string;
-  drive: string;
-}
-
-/** One text for each pair of names. */
-export function placeOf({ agent, drive }: Names): string {
-  return `${agent.length}:${agent}${drive}`;
 }
 
 function keepNewest<T>(list: T[], item: T, most: number): void {

@@ -1,5 +1,5 @@
+import { placeOf } from "../../fleet/place.ts";
 import type { Flag } from "../../fleet/verdicts.ts";
-import { placeOf } from "../../fleet/view/view.ts";
 import { printable } from "../../wire/text.ts";
 import type { Challenger } from "../challenger.ts";
 import type { Context } from "../context.ts";

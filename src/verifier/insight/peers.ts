@@ -1,8 +1,8 @@
+import { placeOf } from "../../fleet/place.ts";
 import type { Flag } from "../../fleet/verdicts.ts";
-import { placeOf } from "../../fleet/view/view.ts";
 import type { Clock } from "../../wire/clock.ts";
-import { batched } from "../context.ts";
 import { type Draft, isPresent } from "../drafts.ts";
+import { batched } from "../timers.ts";
 
 export const DIFFERS_FROM_PEERS = "differs-from-peers";
 

@@ -1,5 +1,5 @@
+import { placeOf } from "../../fleet/place.ts";
 import { nonceTimeOf } from "../../fleet/verdicts.ts";
-import { placeOf } from "../../fleet/view/view.ts";
 import { type Draft, isPresent } from "../drafts.ts";
 
 /** The earliest come first, so a newcomer always meets some of them. */

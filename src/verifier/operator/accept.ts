@@ -1,5 +1,5 @@
+import type { Names } from "../../fleet/place.ts";
 import { type FleetVerdict, isRetired } from "../../fleet/verdicts.ts";
-import type { Names } from "../../fleet/view/view.ts";
 import type { Clock } from "../../wire/clock.ts";
 import { InputError, RefusedError } from "../../wire/errors.ts";
 import { printable } from "../../wire/text.ts";

@@ -1,6 +1,6 @@
+import type { Names } from "../../fleet/place.ts";
 import { encodeMessage } from "../../fleet/topics.ts";
 import { isRetired, RETIRED } from "../../fleet/verdicts.ts";
-import type { Names } from "../../fleet/view/view.ts";
 import { RefusedError } from "../../wire/errors.ts";
 import { isoTime } from "../../wire/time.ts";
 import { concluded } from "../drafts.ts";
