@@ -7,11 +7,11 @@ import { verifiedClaims } from "./signing/jwt.ts";
 import type { Key } from "./signing/keys.ts";
 
 export type { Flag, FleetVerdict } from "./payloads/fleet-verdict.ts";
-export { type Jwks, keysOfJwks } from "./signing/jwt.ts";
+export { keysOfJwks } from "./signing/jwt.ts";
 
 export const TOKEN_TYPE = "JWT";
 export const VERDICT_CLAIM = "sideband.verdict";
-export const SEVERITY: Record<VerdictName, number> = { trusted: 0, authentic: 1, unknown: 2, untrusted: 3 };
+const SEVERITY: Record<VerdictName, number> = { trusted: 0, authentic: 1, unknown: 2, untrusted: 3 };
 
 /** Whether one of the keys signed all of this payload, for the topic that it came on. It may have ended since. */
 export function isGenuine(

@@ -28,7 +28,7 @@ export const entrySchema = z.looseObject({
   /** The head record that the agent found, where its own key had not signed it. */
   formerHead: z.optional(z.string()),
 });
-export const headSchema = z.object({ ...place, type: z.literal("head"), hash: z.string() });
+const headSchema = z.object({ ...place, type: z.literal("head"), hash: z.string() });
 
 export type Entry = z.output<typeof entrySchema>;
 export type Head = z.output<typeof headSchema>;

@@ -7,7 +7,7 @@ import { DEFAULT_LINK_CONCURRENCY, type LinkLanes, lanesFor, linkOf } from "./li
 import { Monitor, type Shared } from "./monitor.ts";
 import { Roster } from "./roster.ts";
 
-export type { DriveHandle, MonitorContext, MonitorSettings };
+export type { MonitorContext, MonitorSettings };
 
 const SPREAD_MS = { forEachDrive: 100, atMost: 60_000 };
 const BUSY = { code: "pending", message: "the drive is busy, and has not been attested since the reload" };

@@ -1,6 +1,6 @@
 import * as z from "zod/mini";
 import type { Outcome } from "../../fleet/commands/results.ts";
-import { MAX_LIFETIME_MS } from "../../fleet/commands/schemas.ts";
+import { failure, MAX_LIFETIME_MS } from "../../fleet/commands/schemas.ts";
 import type { Journal } from "../../fleet/state/journal.ts";
 import type { StateFolder } from "../../fleet/state/state-folder.ts";
 import type { Clock } from "../../wire/clock.ts";
@@ -25,12 +25,6 @@ const NOT_KEPT: Outcome = {
   },
 };
 
-const failure = z.object({
-  code: z.string(),
-  message: z.string(),
-  hint: z.optional(z.string()),
-  exitStatus: z.literal([1, 2, 3]),
-});
 const entrySchema = z.object({
   digest: z.string(),
   id: z.string(),

@@ -61,7 +61,7 @@ export const signedCommand = z.strictObject({
 });
 export type SignedCommand = z.output<typeof signedCommand>;
 
-const failure = z.object({
+export const failure = z.object({
   code: z.string(),
   message: z.string(),
   hint: z.optional(z.string()),

@@ -23,7 +23,7 @@ const NO_SIGNER_CODES = ["unknown-key", "commands-off"];
 const MAX_UNREAD_MESSAGES = 2 * MAX_RESULT_PARTS;
 
 /** What the agent reported, or what became of the wait for it. */
-export class RemoteError extends SidebandError {
+class RemoteError extends SidebandError {
   readonly exitStatus: ExitStatus;
 
   constructor({ code, message, hint, exitStatus }: Failure) {

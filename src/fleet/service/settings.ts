@@ -28,7 +28,7 @@ export function parsedText<T>(parse: (text: string) => T, wrongType?: string) {
 }
 
 /** As `parsedText`, keeping the text. */
-export function checkedText(check: (text: string) => unknown) {
+function checkedText(check: (text: string) => unknown) {
   return parsedText((text) => {
     check(text);
     return text;
@@ -51,7 +51,7 @@ export const duration = parsedText((text) => {
 export const formatVersion = z.optional(z.literal(1, "must be 1: this release reads no other version"));
 
 /** A path that starts at the folder of the file that names it. */
-export function resolvePath(folder: string, text: string): string {
+function resolvePath(folder: string, text: string): string {
   if (text === "") throw new InputError("bad-path", "must not be empty");
   return resolve(folder, text);
 }

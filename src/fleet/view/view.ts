@@ -2,7 +2,7 @@ import type { Clock } from "../../wire/clock.ts";
 import type { AgentEvent } from "../payloads/events.ts";
 import { type Names, placeOf } from "../place.ts";
 import type { Key } from "../signing/keys.ts";
-import { type Message, topicOf } from "../topics.ts";
+import type { Message } from "../topics.ts";
 import { type FleetVerdict, isGenuine, isRetired, supersedes } from "../verdicts.ts";
 import { History, type Sample } from "./history.ts";
 import { type DriveFacts, type DriveRow, rowOf } from "./row.ts";
@@ -13,11 +13,6 @@ export const MAX_DRIVES = 100_000;
 const MAX_EVENTS = 500;
 const MAX_DRIVE_EVENTS = 20;
 const MAX_EVENT_TEXT = 1000;
-
-/** The filters whose messages a view takes. Verdicts come first, so that a claim never shows in their place. */
-export const VIEW_FILTERS = (
-  ["verdict", "agentStatus", "driveStatus", "inventory", "health", "attestation", "events"] as const
-).map((kind) => topicOf(kind));
 
 export interface ViewOptions {
   clock: Pick<Clock, "now">;
