@@ -10,7 +10,7 @@ const HOST = "127.0.0.1";
 // Debian installs the broker outside an ordinary user's PATH.
 const env = { ...process.env, PATH: `${process.env.PATH}:/usr/sbin` };
 
-async function freePort() {
+export async function freePort() {
   const server = createServer().listen(0, HOST);
   await once(server, "listening");
   const { port } = server.address();
