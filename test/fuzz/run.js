@@ -1,4 +1,4 @@
-// `npm run fuzz`: bundles the targets, runs them in a worker, and watches it. docs/limits.md has the options.
+// `npm run fuzz`: bundles the targets, runs them in a worker, and watches it. docs/architecture.md has the options.
 import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";

@@ -22,7 +22,7 @@ describeShared("pages beside nvme-cli's output", () => {
     expect(kinds.flatMap((kind) => filesWith(kind, "nvme-cli.json"))).toHaveLength(116);
   });
 
-  describe.each(PAGES)("$kind", (page) => {
+  describe.each(PAGES.filter(({ kind }) => filesWith(kind, "nvme-cli.json").length > 0))("$kind", (page) => {
     test.each(filesWith(page.kind, "nvme-cli.json"))("%s has nvme-cli's keys, order and exact values", (file) => {
       const expected = parseExactJson(sharedText(beside(file, "nvme-cli.json")));
       expect(exactJson(page.json(bytesOf(file), { device: "NVME_TEST_FD64" }))).toBe(exactJson(expected));
