@@ -1,6 +1,7 @@
 import { realpathSync } from "node:fs";
 import { resolve } from "node:path";
 import type { Clock } from "../wire/clock.ts";
+import { hostAndPort } from "../wire/host.ts";
 import type { MctpEndpoint } from "./endpoint.ts";
 import { serialLine, tcpLine } from "./lines.ts";
 import { type Dial, Link } from "./link.ts";
@@ -13,7 +14,7 @@ interface LinkOptions {
 const linksByClock = new WeakMap<Clock, Map<string, Link>>();
 
 export function openTcpEndpoint(host: string, port: number, eid: number, options: LinkOptions): Promise<MctpEndpoint> {
-  const name = `mctp-tcp:${host.includes(":") ? `[${host}]` : host}:${port}`;
+  const name = `mctp-tcp:${hostAndPort(host, port)}`;
   return sharedLink(name.toLowerCase(), tcpLine(host, port), options).open(`${name},${eid}`, eid);
 }
 

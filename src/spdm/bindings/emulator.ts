@@ -1,6 +1,7 @@
 import { hexNumber } from "../../wire/bytes.ts";
 import type { Clock } from "../../wire/clock.ts";
 import { MalformedError } from "../../wire/errors.ts";
+import { hostAndPort } from "../../wire/host.ts";
 import type { SpdmBinding } from "../binding.ts";
 import { EmulatorSocket, MAX_FRAME_PAYLOAD, SocketCommand, SocketTransport } from "./emulator-socket.ts";
 import { typedExchanges } from "./mctp.ts";
@@ -15,7 +16,7 @@ export interface EmulatorOptions {
 
 /** Reaches DMTF's spdm_responder_emu, started with `--trans MCTP` (its default). */
 export async function openEmulatorBinding(host: string, port: number, options: EmulatorOptions): Promise<SpdmBinding> {
-  const label = `spdm-emu:${host.includes(":") ? `[${host}]` : host}:${port}`;
+  const label = `spdm-emu:${hostAndPort(host, port)}`;
   const socket = await EmulatorSocket.open({
     label,
     host,

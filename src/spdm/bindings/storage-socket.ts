@@ -1,10 +1,12 @@
 // QEMU's storage socket protocol, as spdm-utils serves it: Security Send and Receive, one frame each.
+
 import type { AdminChannel, NvmeCommand } from "../../nvme/channel.ts";
 import { AdminOpcode } from "../../nvme/commands.ts";
 import { NvmeStatusError, Status } from "../../nvme/status.ts";
 import { concat, hexNumber, isZero, NO_BYTES, padTo } from "../../wire/bytes.ts";
 import { MalformedError } from "../../wire/errors.ts";
 import { layout, u8, u16, u32 } from "../../wire/fields.ts";
+import { hostAndPort } from "../../wire/host.ts";
 import { Reader } from "../../wire/reader.ts";
 import { encodeProtocolList, SecurityProtocol } from "./dsp0286.ts";
 import type { EmulatorOptions } from "./emulator.ts";
@@ -16,7 +18,7 @@ const USUAL_TIMEOUT_MS = 5000;
 
 /** What QEMU's NVMe device makes of such a responder: a controller with the two security commands and no other. */
 export async function openStorageSocket(host: string, port: number, options: EmulatorOptions): Promise<AdminChannel> {
-  const label = `spdm-socket:${host.includes(":") ? `[${host}]` : host}:${port}`;
+  const label = `spdm-socket:${hostAndPort(host, port)}`;
   const { clock, timeoutMs } = options;
   const connectTimeoutMs = timeoutMs ?? USUAL_TIMEOUT_MS;
   const socket = await EmulatorSocket.open({
