@@ -60,5 +60,10 @@ export function fromBase64(text: string): Uint8Array {
 
 /** `0x1f`, padded to `digits`. */
 export function hexNumber(value: number | bigint, digits = 1): string {
-  return `0x${value.toString(16).padStart(digits, "0")}`;
+  return `0x${hexDigits(value, digits)}`;
+}
+
+/** `1f`, padded to `digits`. */
+export function hexDigits(value: number | bigint, digits: number): string {
+  return value.toString(16).padStart(digits, "0");
 }

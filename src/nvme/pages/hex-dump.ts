@@ -1,4 +1,4 @@
-import { asBuffer, equalBytes, toHex } from "../../wire/bytes.ts";
+import { asBuffer, equalBytes, hexDigits, toHex } from "../../wire/bytes.ts";
 
 const WIDTH = 16;
 
@@ -23,5 +23,5 @@ function dumpLine(offset: number, row: Uint8Array): string {
 }
 
 function address(offset: number): string {
-  return `${offset.toString(16).padStart(4, "0")}:`;
+  return `${hexDigits(offset, 4)}:`;
 }

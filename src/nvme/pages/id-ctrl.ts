@@ -1,3 +1,4 @@
+import { hexDigits } from "../../wire/bytes.ts";
 import {
   array,
   type Decoded,
@@ -27,7 +28,7 @@ export const idCtrlLayout = layout("Identify Controller", 4096, {
   mn: text(24, 40),
   fr: text(64, 8),
   rab: u8(72),
-  ieee: shown(u24(73), { text: (oui) => oui.toString(16).padStart(6, "0") }),
+  ieee: shown(u24(73), { text: (oui) => hexDigits(oui, 6) }),
   cmic: withBits(hex(u8(76)), BITS.cmic),
   mdts: u8(77),
   cntlid: hex(u16(78)),

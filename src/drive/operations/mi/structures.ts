@@ -10,7 +10,7 @@ import {
 } from "../../../mi/data-structures.ts";
 import { MiMessageType } from "../../../mi/message.ts";
 import { frequencyName } from "../../../mi/port-settings.ts";
-import { hexNumber } from "../../../wire/bytes.ts";
+import { hexDigits, hexNumber } from "../../../wire/bytes.ts";
 import { type Drive, retryRead } from "../../drive.ts";
 
 const LINK_SPEEDS = ["2.5 GT/s", "5 GT/s", "8 GT/s", "16 GT/s", "32 GT/s", "64 GT/s"];
@@ -67,13 +67,12 @@ export async function describeController({ mi, settings }: Drive, controllerId: 
   const { portid, prii, pri, vid, did, ssvid, ssid } = await retryRead(settings, () =>
     readControllerInfo(mi, controllerId),
   );
-  const hex = (value: number, digits: number): string => value.toString(16).padStart(digits, "0");
   return {
     controllerId,
     port: portid,
-    pciAddress: prii & 1 ? `${hex(pri >> 8, 2)}:${hex((pri >> 3) & 0x1f, 2)}.${pri & 7}` : null,
-    pciId: `${hex(vid, 4)}:${hex(did, 4)}`,
-    pciSubsystemId: `${hex(ssvid, 4)}:${hex(ssid, 4)}`,
+    pciAddress: prii & 1 ? `${hexDigits(pri >> 8, 2)}:${hexDigits((pri >> 3) & 0x1f, 2)}.${pri & 7}` : null,
+    pciId: `${hexDigits(vid, 4)}:${hexDigits(did, 4)}`,
+    pciSubsystemId: `${hexDigits(ssvid, 4)}:${hexDigits(ssid, 4)}`,
   };
 }
 

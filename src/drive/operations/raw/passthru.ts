@@ -2,7 +2,7 @@ import type { NvmeCommand } from "../../../nvme/channel.ts";
 import { AdminOpcode, IDENTIFY_SIZE } from "../../../nvme/commands.ts";
 import { isHarmlessAdmin } from "../../../nvme/harmless.ts";
 import { adminOpcodeName } from "../../../nvme/opcode-names.ts";
-import { hexNumber, NO_BYTES } from "../../../wire/bytes.ts";
+import { hexDigits, hexNumber, NO_BYTES } from "../../../wire/bytes.ts";
 import { InputError } from "../../../wire/errors.ts";
 import { defineOperation } from "../../operation.ts";
 import { type Arguments, fileContent, integer, optional, toggle, withDefault } from "../../parameters.ts";
@@ -55,7 +55,7 @@ export const adminPassthru = defineOperation({
   present(completion, { args, view }) {
     const command = fieldsOf(args);
     const lines = Object.entries(command).map(
-      ([key, value]) => `${key.padEnd(13)}: ${digits(value, key === "opcode" ? 2 : 8)}`,
+      ([key, value]) => `${key.padEnd(13)}: ${hexDigits(value, key === "opcode" ? 2 : 8)}`,
     );
     if (!completion) return { json: () => ({ command }), text: () => lines.join("\n") };
     const { result, data } = completion;
@@ -64,8 +64,6 @@ export const adminPassthru = defineOperation({
     return dataReport([...lines, outcome].join("\n"), { command, result }, data, view);
   },
 });
-
-const digits = (value: number, count: number): string => value.toString(16).padStart(count, "0");
 
 function nameOf(opcode: number): string {
   return opcode >= FIRST_VENDOR_OPCODE ? "Vendor Specific" : adminOpcodeName(opcode);

@@ -1,3 +1,4 @@
+import { hexDigits } from "../../../wire/bytes.ts";
 import { array, layout, u32 } from "../../../wire/fields.ts";
 import { adminOpcodeName, ioOpcodeName } from "../../opcode-names.ts";
 import { decodePage, type Page, type PageView } from "../page.ts";
@@ -73,7 +74,7 @@ function sectionsOf(bytes: Uint8Array, set: SetName, { human }: PageView): strin
     const lines = commands
       .filter(({ opcode }) => opcode >= firstVendorOpcode === vendors)
       .map(({ opcode, name, effects }) => {
-        const value = effects.toString(16).padStart(8, "0");
+        const value = hexDigits(effects, 8);
         return `${`${prefix}${opcode}`.padEnd(9)}[${name.padEnd(32)}] ${value}${human ? explain(effects) : ""}`;
       });
     return lines.length > 0 ? [[vendors ? `Vendor Specific ${title}` : title, ...lines].join("\n")] : [];

@@ -1,4 +1,4 @@
-import { asBuffer } from "../../../wire/bytes.ts";
+import { asBuffer, hexDigits } from "../../../wire/bytes.ts";
 import { array, bits, layout, raw, u8, u64 } from "../../../wire/fields.ts";
 import { printable } from "../../../wire/text.ts";
 import { decodePage, type Page } from "../page.ts";
@@ -24,9 +24,7 @@ export const fwLogPage: Page = {
     return [
       `Firmware Log for device:${printable(device)}`,
       `afi  : ${cHex(afi)}`,
-      ...filledSlots(frs).map(
-        ({ slot, value, text }) => `frs${slot} : 0x${value.toString(16).padStart(14, "0")} (${text})`,
-      ),
+      ...filledSlots(frs).map(({ slot, value, text }) => `frs${slot} : 0x${hexDigits(value, 14)} (${text})`),
     ].join("\n");
   },
 };
