@@ -1,7 +1,7 @@
 import { BASELINE_MTU } from "../mctp/packet.ts";
 import { Cns, identify } from "../nvme/commands.ts";
 import { alignUp } from "../wire/bytes.ts";
-import { isLostReply, RefusedError } from "../wire/errors.ts";
+import { isLostReply, unlessRefused } from "../wire/errors.ts";
 import { tunnelChannel } from "./admin-tunnel.ts";
 import { PortType, readControllerList, readPortInfo, readSubsystemInfo } from "./data-structures.ts";
 import type { MiEndpoint } from "./endpoint.ts";
@@ -43,15 +43,6 @@ async function setAndTry(mi: MiEndpoint, port: number, mtu: number): Promise<boo
     return true;
   } catch (error) {
     if (isLostReply(error)) return false;
-    throw error;
-  }
-}
-
-async function unlessRefused<T>(work: Promise<T>): Promise<T | undefined> {
-  try {
-    return await work;
-  } catch (error) {
-    if (error instanceof RefusedError) return undefined;
     throw error;
   }
 }

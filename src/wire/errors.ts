@@ -68,6 +68,16 @@ export function asInput<T>(source: string, parse: () => T): T {
   }
 }
 
+/** Null where the drive refuses. A drive that does not answer is still an error. */
+export async function unlessRefused<T>(answer: Promise<T>): Promise<T | null> {
+  try {
+    return await answer;
+  } catch (error) {
+    if (error instanceof RefusedError) return null;
+    throw error;
+  }
+}
+
 /** Whether a request got no usable reply, so that the drive may or may not have acted on it. */
 export function isLostReply(error: unknown): boolean {
   if (error instanceof MalformedError) return true;

@@ -33,7 +33,7 @@ export interface Delivery {
 
 /** Has every measurement signed over the nonce. The signatures are recorded, not checked. */
 export async function getSignedMeasurements(link: Link, connection: Connection, signing: Signing): Promise<Delivery> {
-  const all = await unlessRefused(measure(link, connection, { operation: MeasurementOperation.all, ...signing }));
+  const all = await unlessDeclined(measure(link, connection, { operation: MeasurementOperation.all, ...signing }));
   if (all) return { atOnce: true, length: all.opaque.length === 0 ? all.length : undefined };
   await getOneByOne(link, connection, signing);
   return { atOnce: false };
@@ -67,7 +67,7 @@ async function discoverIndices(link: Link, connection: Connection): Promise<numb
   const { total } = await measure(link, connection, { operation: MeasurementOperation.count });
   const indices: number[] = [];
   for (let index = 1; index <= LAST_INDEX && indices.length < total; index++) {
-    const response = await unlessRefused(measure(link, connection, { operation: index }));
+    const response = await unlessDeclined(measure(link, connection, { operation: index }));
     if (response?.blocks.length) indices.push(index);
   }
   if (total > 0 && indices.length === total) return indices;
@@ -122,7 +122,8 @@ function measure(
   });
 }
 
-async function unlessRefused<T>(work: Promise<T>): Promise<T | undefined> {
+/** Undefined only for a refusal that the connection survives, so that another request may follow. */
+async function unlessDeclined<T>(work: Promise<T>): Promise<T | undefined> {
   try {
     return await work;
   } catch (error) {

@@ -15,11 +15,10 @@ import {
   setMtu,
   setSmbusFrequency,
 } from "../../../mi/port-settings.ts";
-import { InputError } from "../../../wire/errors.ts";
+import { InputError, unlessRefused } from "../../../wire/errors.ts";
 import { type Drive, retryRead } from "../../drive.ts";
 import { defineOperation, readOnly } from "../../operation.ts";
 import { type Arguments, choice, integer, optional } from "../../parameters.ts";
-import { unlessRefused } from "./optional.ts";
 import { outlineReport } from "./outline.ts";
 import { describePort, describeSubsystem, inTurn } from "./structures.ts";
 

@@ -1,11 +1,10 @@
 import { pollControllerHealth } from "../../../mi/controller-health.ts";
 import { resetSubsystem } from "../../../mi/reset.ts";
 import { ShutdownType, shutDown } from "../../../mi/shutdown.ts";
-import { isLostReply, messageOf, SidebandError, TransportError } from "../../../wire/errors.ts";
+import { isLostReply, messageOf, SidebandError, TransportError, unlessRefused } from "../../../wire/errors.ts";
 import { type Drive, retryRead } from "../../drive.ts";
 import { defineOperation } from "../../operation.ts";
 import { toggle } from "../../parameters.ts";
-import { unlessRefused } from "./optional.ts";
 
 export const reset = defineOperation({
   name: "mi reset",
