@@ -1,21 +1,15 @@
 import { AdminOpcode, ALL_NAMESPACES } from "../../../nvme/commands.ts";
-import { isHarmlessAdmin, isRepeatable } from "../../../nvme/harmless.ts";
 import { readLogChecked } from "../../../nvme/log-limits.ts";
 import { cHex } from "../../../nvme/pages/units.ts";
 import { MAX_LOG_BYTES } from "../../../nvme/read-log.ts";
 import { readTelemetry, TELEMETRY_BLOCK } from "../../../nvme/telemetry.ts";
 import { InputError } from "../../../wire/errors.ts";
 import { printable } from "../../../wire/text.ts";
-import { type Access, defineOperation, type OperationContext } from "../../operation.ts";
+import { defineOperation, type OperationContext } from "../../operation.ts";
 import { integer, integer64, optional, string, toggle, withDefault } from "../../parameters.ts";
 import { changingChannel } from "../shared/changing-channel.ts";
 import { dataReport, dataView } from "../shared/data-view.ts";
-
-/** Some log reads act: they make a telemetry report, drop an event log's context, or empty the log. */
-export function adminAccess(opcode: number, cdw10: number): Access {
-  if (!isHarmlessAdmin(opcode)) return "admin";
-  return isRepeatable({ name: "", opcode, cdw10 }) ? "read" : "operate";
-}
+import { adminAccess } from "../shared/raw-admin.ts";
 
 const lidOf = (logId: number | undefined, aen: number | undefined) => (aen ? (aen >>> 16) & 0xff : logId);
 

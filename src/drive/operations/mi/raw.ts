@@ -8,16 +8,12 @@ import { hexNumber, toHex } from "../../../wire/bytes.ts";
 import { InputError } from "../../../wire/errors.ts";
 import { retryRead } from "../../drive.ts";
 import { defineOperation, type Report } from "../../operation.ts";
-import { type Arguments, fileContent, integer, optional, type Parameter, withDefault } from "../../parameters.ts";
-import { adminAccess } from "../logs/long.ts";
+import { type Arguments, fileContent, integer, optional, withDefault } from "../../parameters.ts";
 import { rawBinary } from "../shared/page-view.ts";
+import { adminAccess, commandDwords, dwordParameter } from "../shared/raw-admin.ts";
 
 const opcode = integer({ help: "the command's opcode", short: "O" }, 0xff);
 const inputFile = optional(fileContent({ help: "data to send with the command", short: "i" }, MAX_TUNNEL_DATA));
-
-function dword(help: string, short?: string): Parameter<number> {
-  return withDefault(integer({ help, ...(short && { short }) }, 0xffff_ffff), 0);
-}
 
 const dangerOf = ({ name }: { name: string }): string =>
   `send ${name}, which may destroy data or take the drive offline`;
@@ -31,7 +27,12 @@ function rawReport(key: string, value: number | bigint, data: Uint8Array, forceB
   };
 }
 
-const miParameters = { opcode, cdw0: dword("request dword 0", "0"), cdw1: dword("request dword 1", "1"), inputFile };
+const miParameters = {
+  opcode,
+  cdw0: dwordParameter("request dword 0", "0"),
+  cdw1: dwordParameter("request dword 1", "1"),
+  inputFile,
+};
 
 function miCommandOf({ opcode, cdw0, cdw1, inputFile }: Arguments<typeof miParameters>): MiCommand {
   return { name: `NVMe-MI command ${hexNumber(opcode, 2)}`, opcode, dword0: cdw0, dword1: cdw1, data: inputFile };
@@ -55,20 +56,12 @@ export const miXfer = defineOperation({
 
 const adminParameters = {
   opcode,
-  namespaceId: dword("the namespace", "n"),
-  cdw2: dword("command dword 2", "2"),
-  cdw3: dword("command dword 3", "3"),
-  cdw10: dword("command dword 10", "4"),
-  cdw11: dword("command dword 11", "5"),
-  cdw12: dword("command dword 12", "6"),
-  cdw13: dword("command dword 13", "7"),
-  cdw14: dword("command dword 14", "8"),
-  cdw15: dword("command dword 15", "9"),
+  ...commandDwords,
   dataLen: withDefault(
     integer({ help: "how many bytes of the command's data to receive", short: "l" }, MAX_TUNNEL_DATA),
     0,
   ),
-  dataOffset: dword("where in the command's data those bytes start"),
+  dataOffset: dwordParameter("where in the command's data those bytes start"),
   inputFile,
 };
 type AdminArguments = Arguments<typeof adminParameters>;

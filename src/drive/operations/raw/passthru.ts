@@ -6,26 +6,16 @@ import { hexDigits, hexNumber, NO_BYTES } from "../../../wire/bytes.ts";
 import { InputError } from "../../../wire/errors.ts";
 import { defineOperation } from "../../operation.ts";
 import { type Arguments, fileContent, integer, optional, toggle, withDefault } from "../../parameters.ts";
-import { adminAccess } from "../logs/long.ts";
 import { changingChannel } from "../shared/changing-channel.ts";
 import { dataReport, dataView } from "../shared/data-view.ts";
+import { adminAccess, commandDwords } from "../shared/raw-admin.ts";
 import { MAX_RAW_BYTES, payloadOf } from "./payload.ts";
 
 const FIRST_VENDOR_OPCODE = 0xc0;
 
-const dword = (help: string, short: string) => withDefault(integer({ help, short }, 0xffff_ffff), 0);
-
 const parameters = {
   opcode: integer({ help: "the admin opcode", short: "O" }, 0xff),
-  namespaceId: dword("the namespace", "n"),
-  cdw2: dword("command dword 2", "2"),
-  cdw3: dword("command dword 3", "3"),
-  cdw10: dword("command dword 10", "4"),
-  cdw11: dword("command dword 11", "5"),
-  cdw12: dword("command dword 12", "6"),
-  cdw13: dword("command dword 13", "7"),
-  cdw14: dword("command dword 14", "8"),
-  cdw15: dword("command dword 15", "9"),
+  ...commandDwords,
   dataLen: withDefault(integer({ help: "how many bytes to receive or send", short: "l" }, MAX_RAW_BYTES), 0),
   inputFile: optional(fileContent({ help: "the data to send", short: "i" }, MAX_RAW_BYTES)),
   prefill: optional(integer({ help: "the byte that fills the rest of the data to send", short: "p" }, 0xff)),
