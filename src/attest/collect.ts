@@ -3,7 +3,7 @@ import { NvmeStatusError, Status } from "../nvme/status.ts";
 import type { Exchange, SpdmBinding } from "../spdm/binding.ts";
 import { SpdmError, SpdmResponseError } from "../spdm/errors.ts";
 import { Capability, hasCapability, measurementSupport } from "../spdm/messages/capabilities.ts";
-import { KeyUsage, type SlotDigest } from "../spdm/messages/digests.ts";
+import { CertificateModel, KeyUsage, type SlotDigest } from "../spdm/messages/digests.ts";
 import { ErrorCode } from "../spdm/messages/error.ts";
 import { Code, decodeHeader, NONCE_SIZE, PROVISIONED_KEY_SLOT, Version } from "../spdm/messages/header.ts";
 import { getChain, getDigests } from "../spdm/requester/certificates.ts";
@@ -193,7 +193,7 @@ function chooseSlot(label: string, { version }: Connection, slots: Signer[], wan
   // At 1.0 a measurement request cannot name a slot.
   const usable = slots
     .filter(({ slot }) => version > Version.v10 || slot === 0)
-    .filter((entry) => entry.key?.certificateModel !== 0 && allows(entry, KeyUsage.measurements));
+    .filter((entry) => entry.key?.certificateModel !== CertificateModel.none && allows(entry, KeyUsage.measurements));
   const chosen = usable.find(({ slot }) => slot === (wanted ?? slot));
   if (chosen) return chosen;
   const where = wanted === undefined ? "any slot" : `slot ${wanted}`;

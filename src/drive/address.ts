@@ -20,7 +20,7 @@ export type Address =
   | ({ kind: "spdm-emu" | "spdm-socket" } & HostPort)
   | { kind: "sim"; profile: string };
 
-export const ADDRESS_FORMS = {
+const ADDRESS_FORMS = {
   mctp: "mctp:NET,EID[:CTRL]",
   "mctp-serial": "mctp-serial:PATH,EID[:CTRL]",
   "mctp-tcp": "mctp-tcp:HOST:PORT,EID[:CTRL]",

@@ -26,7 +26,7 @@ const QUERY_NAMES: Record<Query, string> = {
 };
 
 /** The endpoint answered a control query with an error. */
-export class ControlError extends RefusedError {
+class ControlError extends RefusedError {
   readonly completion: number;
 
   constructor(label: string, query: Query, completion: number) {

@@ -20,7 +20,7 @@ export const REPLY_WAIT_MS = 5_000;
 /** How far More Processing Required can stretch a command that names no longer time of its own. */
 export const COMMAND_LIMIT_MS = 30_000;
 /** More Processing Required and stray replies together, for one command. */
-export const MAX_INTERIM_REPLIES = 1_000;
+const MAX_INTERIM_REPLIES = 1_000;
 
 const NO_REPLY = "Check the address and the drive's power, or raise --timeout.";
 

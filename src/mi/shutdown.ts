@@ -21,7 +21,7 @@ export async function shutDown(mi: MiEndpoint, type: number): Promise<void> {
 }
 
 /** The drive refused a command that needs its media, and its health poll says that it is shut down. */
-export class ShutDownError extends NvmeStatusError {
+class ShutDownError extends NvmeStatusError {
   override readonly code = "shut-down";
   override readonly hint = "Start it again with `sideband mi reset`, or add --ignore-shutdown.";
 

@@ -37,7 +37,7 @@ const STATUSES: Record<number, { name: string; hint?: string }> = {
   42: { name: "Sanitize In Progress", hint: "Try again when the sanitize has ended." },
 };
 
-export function miStatusName(status: number): string {
+function miStatusName(status: number): string {
   return STATUSES[status]?.name ?? (status >= FIRST_VENDOR_STATUS ? "a vendor-specific status" : "a reserved status");
 }
 

@@ -7,7 +7,7 @@ import { MiStatus, MiStatusError } from "./status.ts";
 
 /** Offsets have 16 bits. */
 export const MAX_VPD_SIZE = 0x10000;
-export const VPD_PIECE_SIZE = 256;
+const VPD_PIECE_SIZE = 256;
 
 export type ReadPiece = (offset: number, length: number) => Promise<Uint8Array>;
 

@@ -4,7 +4,7 @@ import { Exit, messageOf, SidebandError } from "../wire/errors.ts";
 const FIRST_POLL_GAP_MS = 500;
 const LONGEST_POLL_GAP_MS = 10_000;
 /** How long a busy drive may fail every poll. */
-export const MAX_SILENCE_MS = 5 * 60_000;
+const MAX_SILENCE_MS = 5 * 60_000;
 /** An overwrite of a large drive, in many passes, takes days. */
 export const MAX_JOB_MS = 14 * 24 * 3_600_000;
 

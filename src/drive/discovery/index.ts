@@ -1,3 +1,3 @@
 export { findDrives } from "./find.ts";
 export type { DiscoveryOptions } from "./sources.ts";
-export { type WatchOptions, watchDrives } from "./watch.ts";
+export { watchDrives } from "./watch.ts";

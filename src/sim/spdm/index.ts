@@ -8,7 +8,7 @@ import { Responder } from "./responder.ts";
 import { secureDeviceOf } from "./secure/negotiation.ts";
 import { type SecurityData, StoragePort } from "./storage.ts";
 
-export type { SimSpdmKind, SimSpdmOptions } from "./options.ts";
+export type { SimSpdmOptions } from "./options.ts";
 export { createSimVendor, defaultSimVendor, importSimVendor, type SimVendor } from "./vendor.ts";
 
 /** A simulated drive's SPDM responder. MCTP and storage each have a connection of their own. */

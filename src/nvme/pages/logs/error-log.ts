@@ -7,7 +7,7 @@ import { hex, jsonOf, linesOf, shown } from "../printing.ts";
 import { cHex } from "../units.ts";
 
 /** Identify Controller counts them in one byte, from zero. */
-export const MAX_ERROR_ENTRIES = 256;
+const MAX_ERROR_ENTRIES = 256;
 const RULE = ".................";
 const TRANSPORTS: Readonly<Record<number, string>> = {
   0: "not a transport error, or not stated",

@@ -5,7 +5,7 @@ import { decodePage, type Page } from "../page.ts";
 import { cHex, uuidText } from "../units.ts";
 
 export const MAX_LISTED_CONTROLLERS = 2047;
-export const MAX_LISTED_NAMESPACES = 1024;
+const MAX_LISTED_NAMESPACES = 1024;
 
 export const namespaceListLayout = layout("Namespace list", 4096, { ids: array(0, MAX_LISTED_NAMESPACES, u32) });
 export const controllerListLayout = layout("Controller list", 4096, {
@@ -14,7 +14,7 @@ export const controllerListLayout = layout("Controller list", 4096, {
 });
 export const descriptorListLayout = layout("Namespace Identification Descriptor list", 4096, { list: raw(0, 4096) });
 
-export const DESCRIPTOR_HEADER = 4;
+const DESCRIPTOR_HEADER = 4;
 export const DESCRIPTORS = {
   eui64: { nidt: 1, nidl: 8, show: toHex },
   nguid: { nidt: 2, nidl: 16, show: toHex },
