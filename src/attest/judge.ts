@@ -1,5 +1,5 @@
-import { type ClaimedSignature, type Conversation, replay } from "../spdm/conversation.ts";
-import { UncheckableError } from "../spdm/conversation-start.ts";
+import { type ClaimedSignature, type Conversation, replay } from "../spdm/conversation/replay.ts";
+import { UncheckableError } from "../spdm/conversation/start.ts";
 import { versionName } from "../spdm/messages/header.ts";
 import { ContentChange } from "../spdm/messages/measurements.ts";
 import { SigningContext, verifySignature } from "../spdm/signature.ts";

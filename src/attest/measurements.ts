@@ -1,5 +1,5 @@
 import { digest } from "../spdm/algorithms.ts";
-import type { ChallengeClaim, Conversation, Reading } from "../spdm/conversation.ts";
+import type { ChallengeClaim, Conversation, Reading } from "../spdm/conversation/replay.ts";
 import { decodeDmtfMeasurement, encodeBlocks, type MeasurementBlock } from "../spdm/messages/blocks.ts";
 import { SummaryType } from "../spdm/messages/challenge.ts";
 import { Version } from "../spdm/messages/header.ts";

@@ -1,5 +1,5 @@
 import { digest, type HashAlgorithm } from "../spdm/algorithms.ts";
-import type { ClaimedSignature, Conversation } from "../spdm/conversation.ts";
+import type { ClaimedSignature, Conversation } from "../spdm/conversation/replay.ts";
 import { KeyUsage } from "../spdm/messages/digests.ts";
 import { Version } from "../spdm/messages/header.ts";
 import type { PublicKey } from "../spdm/public-key.ts";

@@ -4,7 +4,7 @@ import { signerOf } from "../../src/attest/signer.ts";
 import { trustStoreOf } from "../../src/attest/trust-store.ts";
 import { BoundedCache } from "../../src/attest/x509/cache.ts";
 import { Hash } from "../../src/spdm/algorithms.ts";
-import { replay } from "../../src/spdm/conversation.ts";
+import { replay } from "../../src/spdm/conversation/replay.ts";
 import { ca, crl, issue, pem } from "./pki.ts";
 
 const root = issue("Root", undefined, { extensions: [ca()] });

@@ -1,6 +1,6 @@
 import { readdirSync } from "node:fs";
 import { trustStoreOf } from "../../src/attest/trust-store.ts";
-import { resolveTransfers } from "../../src/spdm/conversation-transfers.ts";
+import { resolveTransfers } from "../../src/spdm/conversation/transfers.ts";
 import { fromHex } from "../../src/wire/bytes.ts";
 import { sharedBytes, sharedJson, sharedPath } from "../support/shared.ts";
 

@@ -12,9 +12,9 @@ import {
   SecurityProtocol,
   StorageOperation,
 } from "../../spdm/bindings/dsp0286.ts";
-import { REQUEST_BIT } from "../../spdm/conversation.ts";
-import { negotiatedStart, unpadded } from "../../spdm/conversation-start.ts";
-import { resolveTransfers } from "../../spdm/conversation-transfers.ts";
+import { REQUEST_BIT } from "../../spdm/conversation/replay.ts";
+import { negotiatedStart, unpadded } from "../../spdm/conversation/start.ts";
+import { resolveTransfers } from "../../spdm/conversation/transfers.ts";
 import { Code, codeName, decodeHeader } from "../../spdm/messages/header.ts";
 import { requestLength } from "../../spdm/messages/length.ts";
 import { decodeGetMeasurements, isCutShort } from "../../spdm/messages/measurements.ts";

@@ -1,5 +1,5 @@
 import { Hash, type HashAlgorithm } from "../../spdm/algorithms.ts";
-import { replay } from "../../spdm/conversation.ts";
+import { replay } from "../../spdm/conversation/replay.ts";
 import { asInput, InputError, MalformedError, SidebandError } from "../../wire/errors.ts";
 import { looksLikePcap } from "../../wire/pcap.ts";
 import type { Evidence } from "../evidence.ts";

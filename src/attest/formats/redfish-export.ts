@@ -1,6 +1,6 @@
 import type { Exchange } from "../../spdm/binding.ts";
-import { replay } from "../../spdm/conversation.ts";
-import { negotiatedStart } from "../../spdm/conversation-start.ts";
+import { replay } from "../../spdm/conversation/replay.ts";
+import { negotiatedStart } from "../../spdm/conversation/start.ts";
 import { decodeChain } from "../../spdm/messages/certificate.ts";
 import { Version, versionName } from "../../spdm/messages/header.ts";
 import { concat, NO_BYTES, toBase64 } from "../../wire/bytes.ts";

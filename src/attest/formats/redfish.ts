@@ -1,5 +1,5 @@
 import type { Exchange } from "../../spdm/binding.ts";
-import { type AlgorithmNames, assumedStart, negotiatedStart } from "../../spdm/conversation-start.ts";
+import { type AlgorithmNames, assumedStart, negotiatedStart } from "../../spdm/conversation/start.ts";
 import { Code, decodeHeader, type Negotiated } from "../../spdm/messages/header.ts";
 import { requestLength, responseLength } from "../../spdm/messages/length.ts";
 import { NO_BYTES } from "../../wire/bytes.ts";

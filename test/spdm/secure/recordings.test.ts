@@ -3,7 +3,7 @@ import { leafKeyOf, preludeOf } from "../../../src/attest/secure.ts";
 import { certificatesIn } from "../../../src/attest/x509/pem.ts";
 import { readCapture } from "../../../src/mctp/capture.ts";
 import { HASH_ALGORITHMS, SIGNATURE_ALGORITHMS, selected, selectedSignature } from "../../../src/spdm/algorithms.ts";
-import { resolveTransfers } from "../../../src/spdm/conversation-transfers.ts";
+import { resolveTransfers } from "../../../src/spdm/conversation/transfers.ts";
 import { decodeAlgorithms, decodeNegotiateAlgorithms, isMultiKey } from "../../../src/spdm/messages/algorithms.ts";
 import { Capability, decodeCapabilities, decodeGetCapabilities } from "../../../src/spdm/messages/capabilities.ts";
 import { decodeCertificate, decodeGetCertificate } from "../../../src/spdm/messages/certificate.ts";

@@ -1,11 +1,11 @@
-import { concat, hexNumber, isZero } from "../wire/bytes.ts";
-import { Exit, MalformedError, SidebandError } from "../wire/errors.ts";
-import { HASH_ALGORITHMS, isOffered, selected, selectedSignature, signaturesAt } from "./algorithms.ts";
-import type { Exchange } from "./binding.ts";
-import { decodeAlgorithms, decodeNegotiateAlgorithms, isMultiKey } from "./messages/algorithms.ts";
-import { decodeCapabilities, decodeGetCapabilities } from "./messages/capabilities.ts";
-import { codeName, decodeHeader, type Negotiated, VERSIONS, Version, versionName } from "./messages/header.ts";
-import { decodeGetVersion, decodeVersion } from "./messages/version.ts";
+import { concat, hexNumber, isZero } from "../../wire/bytes.ts";
+import { Exit, MalformedError, SidebandError } from "../../wire/errors.ts";
+import { HASH_ALGORITHMS, isOffered, selected, selectedSignature, signaturesAt } from "../algorithms.ts";
+import type { Exchange } from "../binding.ts";
+import { decodeAlgorithms, decodeNegotiateAlgorithms, isMultiKey } from "../messages/algorithms.ts";
+import { decodeCapabilities, decodeGetCapabilities } from "../messages/capabilities.ts";
+import { codeName, decodeHeader, type Negotiated, VERSIONS, Version, versionName } from "../messages/header.ts";
+import { decodeGetVersion, decodeVersion } from "../messages/version.ts";
 
 /** A conversation that may be sound, but that this release cannot check. */
 export class UncheckableError extends SidebandError {

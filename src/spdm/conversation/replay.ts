@@ -1,22 +1,16 @@
-import { concat, equalBytes } from "../wire/bytes.ts";
-import { MalformedError } from "../wire/errors.ts";
-import type { HashAlgorithm } from "./algorithms.ts";
-import type { Exchange } from "./binding.ts";
-import {
-  type AlgorithmNames,
-  assumedStart,
-  type ConversationStart,
-  negotiatedStart,
-  unpadded,
-} from "./conversation-start.ts";
-import { decodeCertificate, decodeGetCertificate } from "./messages/certificate.ts";
-import { decodeChallenge, decodeChallengeAuth } from "./messages/challenge.ts";
-import { decodeDigests, decodeGetDigests, type SlotDigest } from "./messages/digests.ts";
-import { decodeError } from "./messages/error.ts";
-import { Code, codeName, decodeHeader, type Negotiated, SLOT_MASK, Version, versionName } from "./messages/header.ts";
-import { decodeGetMeasurements, decodeMeasurements, MeasurementOperation } from "./messages/measurements.ts";
-import { SigningContext } from "./signature.ts";
-import { Transcript } from "./transcript.ts";
+import { concat, equalBytes } from "../../wire/bytes.ts";
+import { MalformedError } from "../../wire/errors.ts";
+import type { HashAlgorithm } from "../algorithms.ts";
+import type { Exchange } from "../binding.ts";
+import { decodeCertificate, decodeGetCertificate } from "../messages/certificate.ts";
+import { decodeChallenge, decodeChallengeAuth } from "../messages/challenge.ts";
+import { decodeDigests, decodeGetDigests, type SlotDigest } from "../messages/digests.ts";
+import { decodeError } from "../messages/error.ts";
+import { Code, codeName, decodeHeader, type Negotiated, SLOT_MASK, Version, versionName } from "../messages/header.ts";
+import { decodeGetMeasurements, decodeMeasurements, MeasurementOperation } from "../messages/measurements.ts";
+import { SigningContext } from "../signature.ts";
+import { Transcript } from "../transcript.ts";
+import { type AlgorithmNames, assumedStart, type ConversationStart, negotiatedStart, unpadded } from "./start.ts";
 
 export const REQUEST_BIT = 0x80;
 

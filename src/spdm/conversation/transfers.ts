@@ -1,10 +1,10 @@
-import { concat } from "../wire/bytes.ts";
-import { MalformedError } from "../wire/errors.ts";
-import type { Exchange } from "./binding.ts";
-import { unpadded } from "./conversation-start.ts";
-import { type Chunk, decodeChunkResponse, decodeChunkSend, decodeChunkSendAck } from "./messages/chunk.ts";
-import { decodeError, ErrorCode } from "./messages/error.ts";
-import { Code, codeName, decodeHeader } from "./messages/header.ts";
+import { concat } from "../../wire/bytes.ts";
+import { MalformedError } from "../../wire/errors.ts";
+import type { Exchange } from "../binding.ts";
+import { type Chunk, decodeChunkResponse, decodeChunkSend, decodeChunkSendAck } from "../messages/chunk.ts";
+import { decodeError, ErrorCode } from "../messages/error.ts";
+import { Code, codeName, decodeHeader } from "../messages/header.ts";
+import { unpadded } from "./start.ts";
 
 /**
  * Turns exchanges as they crossed the wire into those that a transcript holds: chunks are joined, and a response that
