@@ -1,6 +1,6 @@
 import { type MissingTemperature, pollSubsystemHealth, type SubsystemHealth } from "../mi/subsystem-health.ts";
 import { LogId } from "../nvme/commands.ts";
-import { type SmartLog, smartLogLayout } from "../nvme/pages/smart-log.ts";
+import { type SmartLog, smartLogLayout } from "../nvme/pages/logs/smart-log.ts";
 import { celsiusOf } from "../nvme/pages/units.ts";
 import { readLog } from "../nvme/read-log.ts";
 import { type Drive, retryRead } from "./drive.ts";

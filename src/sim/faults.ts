@@ -4,7 +4,7 @@ import { MPR_UNIT_MS, moreProcessingLayout } from "../mi/endpoint.ts";
 import { decodeMessage, encodeMessage, type MiMessage, MiMessageType } from "../mi/message.ts";
 import { MiStatus } from "../mi/status.ts";
 import { AdminOpcode, LogId } from "../nvme/commands.ts";
-import { smartLogLayout } from "../nvme/pages/smart-log.ts";
+import { smartLogLayout } from "../nvme/pages/logs/smart-log.ts";
 import { padTo } from "../wire/bytes.ts";
 import type { Clock } from "../wire/clock.ts";
 import { readMiRequest } from "./mi/endpoint.ts";

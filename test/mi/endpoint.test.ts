@@ -20,7 +20,7 @@ import {
   securitySend,
 } from "../../src/nvme/commands.ts";
 import { idCtrlLayout } from "../../src/nvme/pages/id-ctrl.ts";
-import { smartLogLayout } from "../../src/nvme/pages/smart-log.ts";
+import { smartLogLayout } from "../../src/nvme/pages/logs/smart-log.ts";
 import { Status } from "../../src/nvme/status.ts";
 import { SimBus } from "../../src/sim/bus.ts";
 import { MAX_EXECUTED } from "../../src/sim/drive.ts";

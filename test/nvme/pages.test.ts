@@ -2,7 +2,7 @@ import { existsSync } from "node:fs";
 import { hexDump } from "../../src/nvme/pages/hex-dump.ts";
 import { idCtrlLayout, idCtrlPage } from "../../src/nvme/pages/id-ctrl.ts";
 import { PAGES } from "../../src/nvme/pages/index.ts";
-import { smartLogLayout, smartLogPage } from "../../src/nvme/pages/smart-log.ts";
+import { smartLogLayout, smartLogPage } from "../../src/nvme/pages/logs/smart-log.ts";
 import { MalformedError } from "../../src/wire/errors.ts";
 import { exactJson } from "../../src/wire/json.ts";
 import { parseExactJson } from "../support/exact-json.ts";

@@ -1,4 +1,4 @@
-import type { smartLogLayout } from "../../nvme/pages/smart-log.ts";
+import type { smartLogLayout } from "../../nvme/pages/logs/smart-log.ts";
 import type { FeatureState } from "./features/state.ts";
 import type { LogState } from "./logs/state.ts";
 import type { MaintenanceState } from "./maintenance/state.ts";

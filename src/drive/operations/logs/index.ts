@@ -3,13 +3,13 @@ import { readEffectsLogs, readErrorLogBytes, readOcpSmartBytes } from "../../../
 import { effectsJson, effectsText } from "../../../nvme/pages/logs/effects-log.ts";
 import { type ErrorEntry, filteredErrorLogPage } from "../../../nvme/pages/logs/error-log.ts";
 import { ocpSmartPage } from "../../../nvme/pages/logs/ocp-smart.ts";
-import { smartLogLayout, smartLogPage } from "../../../nvme/pages/smart-log.ts";
+import { smartLogLayout, smartLogPage } from "../../../nvme/pages/logs/smart-log.ts";
 import { readLog } from "../../../nvme/read-log.ts";
 import { concat } from "../../../wire/bytes.ts";
 import { defineOperation, readOnly } from "../../operation.ts";
 import { integer, integer64, optional, toggle, withDefault } from "../../parameters.ts";
 import { humanReadable, pageReport, rawBinary } from "../shared/page-view.ts";
-import { getLog, telemetryLog } from "./long.ts";
+import { getLog, telemetryLog } from "./bytes.ts";
 
 const smartLog = defineOperation({
   name: "smart-log",

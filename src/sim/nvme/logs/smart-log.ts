@@ -1,5 +1,5 @@
 import { ALL_NAMESPACES } from "../../../nvme/commands.ts";
-import { smartLogLayout } from "../../../nvme/pages/smart-log.ts";
+import { smartLogLayout } from "../../../nvme/pages/logs/smart-log.ts";
 import { Status } from "../../../nvme/status.ts";
 import type { AdminHandler } from "../handler.ts";
 import { criticalWarningOf, kelvins, percentageUsedOf } from "../model.ts";

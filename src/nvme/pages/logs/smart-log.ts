@@ -1,9 +1,9 @@
-import { array, type Decoded, layout, u8, u16, u32, u64, u128 } from "../../wire/fields.ts";
-import { printable } from "../../wire/text.ts";
-import { ALL_NAMESPACES } from "../commands.ts";
-import { decodePage, type Page, type PageView } from "./page.ts";
-import { jsonOf, linesOf, type Row, shown } from "./printing.ts";
-import { cHex, powerText, sizeText, temperatureText } from "./units.ts";
+import { array, type Decoded, layout, u8, u16, u32, u64, u128 } from "../../../wire/fields.ts";
+import { printable } from "../../../wire/text.ts";
+import { ALL_NAMESPACES } from "../../commands.ts";
+import { decodePage, type Page, type PageView } from "../page.ts";
+import { jsonOf, linesOf, type Row, shown } from "../printing.ts";
+import { cHex, powerText, sizeText, temperatureText } from "../units.ts";
 
 const DATA_UNIT_BYTES = 512_000n;
 
