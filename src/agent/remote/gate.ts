@@ -1,54 +1,37 @@
 import { OutcomeUnknownError } from "../../drive/perform.ts";
-import type { RemoteCommand } from "../../fleet/commands/command.ts";
-import { resolveCommand } from "../../fleet/commands/registry.ts";
 import { failed, type Outcome, provisional, refused } from "../../fleet/commands/results.ts";
 import type { ImagePiece } from "../../fleet/commands/schemas.ts";
-import { type Clock, waitAtMost } from "../../wire/clock.ts";
+import { waitAtMost } from "../../wire/clock.ts";
 import { messageOf, RefusedError, SidebandError } from "../../wire/errors.ts";
-import { isoTime } from "../../wire/time.ts";
 import { Turns } from "../../wire/turns.ts";
-import type { DriveHandle } from "../drives/context.ts";
-import { checkAuthority, mayChangeFirmware, type Order, roleFor } from "./authority.ts";
-import { checkNotAhead, lapseOf } from "./dates.ts";
+import { Admission, type AdmissionOptions, type Signed } from "./admission.ts";
+import type { Order } from "./authority.ts";
 import { Job } from "./job.ts";
-import type { Rules } from "./operators.ts";
-import type { CommandRecord, Entry } from "./record.ts";
+import type { Entry } from "./record.ts";
 import type { Replies } from "./replies.ts";
 import type { Trail } from "./trail.ts";
 
-export const MAX_JOBS_PER_KEY = 64;
-const MAX_IMAGES = 8;
 const MAX_NAME_LENGTH = 64;
 const STOP_GRACE_MS = 2000;
 const LONGEST_STOP_MS = 3500;
 
-export interface GateOptions {
-  agent: string;
-  clock: Clock;
+export interface GateOptions extends AdmissionOptions {
   stateDir: string;
-  record: CommandRecord;
   trail: Trail;
   replies: Replies;
-  rules(): Rules;
-  find(serial: string): DriveHandle[];
-}
-
-/** A command with the keys whose signatures verified. */
-export interface Signed {
-  command: RemoteCommand;
-  digest: string;
-  keys: readonly string[];
 }
 
 /** Decides each signed command once, and sees the accepted ones to their end. */
 export class Gate {
   readonly #options: GateOptions;
+  readonly #admission: Admission;
   /** By command id. */
   readonly #jobs = new Map<string, { job: Job; order: Order; reported: Promise<void> }>();
   readonly #queues = new Map<string, Turns>();
 
   constructor(options: GateOptions) {
     this.#options = options;
+    this.#admission = new Admission(options);
   }
 
   /** Reports what the last run left unfinished. The record comes last, so that a crash here loses no report. */
@@ -71,7 +54,7 @@ export class Gate {
     const known = record.find(digest);
     if (known) return this.repeat(known);
 
-    const lasting = this.#lastingRefusal(command);
+    const lasting = this.#admission.lastingRefusal(command);
     if (lasting) {
       const outcome = refused(retained ? retainedError() : lasting);
       replies.repeat(to, await this.#asStored(outcome, lasting.code === "expired" ? Date.parse(command.expiresAt) : 0));
@@ -89,9 +72,8 @@ export class Gate {
     let order: Order;
     try {
       if (retained) throw retainedError();
-      this.#checkKeysWereListed(signed);
-      order = { command, keys, ...this.#resolve(command) };
-      this.#check(order);
+      const others = [...this.#jobs.values()].map((running) => running.order);
+      order = this.#admission.admit(signed, others);
     } catch (error) {
       const outcome = refused(error instanceof SidebandError ? error : new RefusedError("internal", messageOf(error)));
       await record.put({ ...entryOf(signed), outcome }).catch(() => {});
@@ -136,63 +118,6 @@ export class Gate {
     return outcome.state !== "refused" || (await this.#options.record.isSaved(passed)) ? outcome : provisional(outcome);
   }
 
-  /** Such a command needs no entry, since it can never pass. Old traffic thus costs no writes. */
-  #lastingRefusal(command: RemoteCommand): RefusedError | undefined {
-    const { agent, clock, record } = this.#options;
-    if (command.agent !== agent) return new RefusedError("wrong-agent", `the command is not for agent ${agent}`);
-    return lapseOf(command, record.time.marks(), clock.now());
-  }
-
-  /** This refusal needs an entry: a copy without the new key's signature would pass. */
-  #checkKeysWereListed({ command, keys }: Signed): void {
-    const since = Math.max(...keys.map((key) => this.#options.record.since(key)));
-    if (Date.parse(command.issuedAt) >= since) return;
-    throw new RefusedError("signed-before-key", `the agent runs nothing that this key signed before ${isoTime(since)}`);
-  }
-
-  #resolve(command: RemoteCommand): Pick<Order, "operation" | "args"> {
-    const { record } = this.#options;
-    if (record.hasId(command.id)) throw new RefusedError("id-reused", "another command has had this id");
-    checkNotAhead(command, record.time.now());
-    return resolveCommand(command);
-  }
-
-  #check(order: Order): void {
-    const { latest, readsOnlyUntil } = this.#options.record.time.marks();
-    this.#checkAuthority(order);
-    if (latest < readsOnlyUntil && roleFor(order) !== "viewer") {
-      const message = `the agent's record was damaged, so it runs only reads until ${isoTime(readsOnlyUntil)}`;
-      throw new RefusedError("record-damaged", message);
-    }
-    if (order.operation.name === "mi pause") {
-      throw new RefusedError("local-only", "a paused drive cannot give its serial, so no command could resume it");
-    }
-    this.#driveFor(order);
-    const others = [...this.#jobs.values()].map((running) => running.order);
-    const isBusy = (key: string) => others.filter(({ keys }) => keys.includes(key)).length >= MAX_JOBS_PER_KEY;
-    const images = others.filter(({ command }) => command.image).length;
-    if (order.keys.some(isBusy) || (order.command.image && images >= MAX_IMAGES)) {
-      throw new RefusedError("busy", "too many commands are waiting or running", { hint: "Send it again later." });
-    }
-  }
-
-  #checkAuthority(order: Order): void {
-    checkAuthority(order, this.#options.rules(), this.#options.record.time.now());
-  }
-
-  #needsTrust(order: Order): boolean {
-    return this.#options.rules().requireTrusted && mayChangeFirmware(order);
-  }
-
-  #driveFor(order: Order): DriveHandle {
-    const [handle, ...others] = this.#options.find(order.command.drive);
-    if (!handle) throw new RefusedError("no-such-drive", `no drive with the serial ${order.command.drive} is online`);
-    if (others.length > 0) throw new RefusedError("duplicate-serial", `${others.length + 1} drives claim that serial`);
-    const { verdict } = handle.verdict();
-    if (verdict === "trusted" || !this.#needsTrust(order)) return handle;
-    throw new RefusedError("not-trusted", `only a trusted drive's firmware may change, and this one is ${verdict}`);
-  }
-
   async #accept(signed: Signed, order: Order): Promise<void> {
     const { clock, stateDir, record, replies, trail } = this.#options;
     const { id, drive } = signed.command;
@@ -200,9 +125,9 @@ export class Gate {
       clock,
       folder: stateDir,
       now: () => record.time.now(),
-      checkAuthority: () => this.#checkAuthority(order),
-      drive: () => this.#driveFor(order),
-      needsTrust: () => this.#needsTrust(order),
+      checkAuthority: () => this.#admission.checkAuthority(order),
+      drive: () => this.#admission.driveFor(order),
+      needsTrust: () => this.#admission.needsTrust(order),
       tell: (update) => replies.send({ id, digest: signed.digest }, update),
     });
     const written = record.put(entryOf(signed)).then(() => trail.accepted(signed));

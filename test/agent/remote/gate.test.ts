@@ -1,4 +1,4 @@
-import { MAX_JOBS_PER_KEY } from "../../../src/agent/remote/gate.ts";
+import { MAX_JOBS_PER_KEY } from "../../../src/agent/remote/admission.ts";
 import { FORMAT, gateRig, MINUTE, Opcode, READ, refusal, STAFF } from "./gate-rig.ts";
 
 const DONE = { state: "done" };
