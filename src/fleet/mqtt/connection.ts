@@ -1,6 +1,6 @@
 import { Backoff } from "../../wire/backoff.ts";
 import { type Clock, waitAtMost } from "../../wire/clock.ts";
-import { errnoOf, messageOf, RefusedError, TransportError } from "../../wire/errors.ts";
+import { RefusedError, TransportError } from "../../wire/errors.ts";
 import type { Logger } from "../service/logger.ts";
 import { decodeMessage, type Message, type Publication } from "../topics.ts";
 import { isLoopback, parseBrokerUrl } from "./broker-address.ts";
@@ -11,6 +11,7 @@ import { SKIPPED_TOPIC } from "./packet-gate.ts";
 import { isWrongVersion, Session } from "./session.ts";
 import { Subscriber } from "./subscriber.ts";
 import { isShared, matchesFilter, type Subscription, withoutMqtt5 } from "./subscription.ts";
+import { Warnings } from "./warnings.ts";
 
 const FIRST_RETRY_MS = 250;
 const LONGEST_RETRY_MS = 15_000;
@@ -22,7 +23,6 @@ const GOODBYE_MS = 3000;
 /** The largest payload that is decoded, with room for its topic. */
 const MAX_PACKET_BYTES = 4 * 1024 * 1024 + 0x10000;
 const MAX_WAITING_PUBLISHES = 1024;
-const MAX_REMEMBERED_WARNINGS = 64;
 
 export interface ConnectionOptions {
   clock: Clock;
@@ -54,7 +54,7 @@ export class Connection {
   readonly #subscriptions: Subscription[];
   readonly #state = new LatestMessages();
   readonly #backoff = new Backoff(FIRST_RETRY_MS, LONGEST_RETRY_MS);
-  readonly #warned = new Set<string>();
+  readonly #warnings: Warnings;
   #dialer: Dialer;
   #session: Session | undefined;
   #subscriber: Subscriber | undefined;
@@ -66,6 +66,7 @@ export class Connection {
   constructor(dialer: Dialer, options: ConnectionOptions) {
     this.#dialer = dialer;
     this.#options = options;
+    this.#warnings = new Warnings(options.logger);
     this.#subscriptions = (options.subscriptions ?? []).map((filter) =>
       typeof filter === "string" ? { filter } : filter,
     );
@@ -83,7 +84,7 @@ export class Connection {
     this.#session?.abort(new Error("the settings changed"));
     this.#suspend();
     this.#backoff.reset();
-    this.#warned.clear();
+    this.#warnings.forget();
     this.#start();
   }
 
@@ -156,7 +157,7 @@ export class Connection {
     if (this.#closing) return;
     if (protocolVersion === 5 && isWrongVersion(reason)) return this.#connect(4);
     if (clock.monotonic() - since >= STEADY_MS) this.#backoff.reset();
-    if (accepted) this.#warned.clear();
+    if (accepted) this.#warnings.forget();
     this.#warn(accepted ? "lost the broker; reconnecting" : "cannot connect to the broker; retrying", reason);
     this.#cancelRetry = clock.after(this.#backoff.next() * (1 - random() / 2), () => void this.#connect(5));
   }
@@ -164,7 +165,7 @@ export class Connection {
   async #resume(session: Session, protocolVersion: number): Promise<void> {
     const { clock, logger, outbox, catchUp } = this.#options;
     this.#connected = true;
-    this.#warned.clear();
+    this.#warnings.forget();
     logger.info({ broker: this.#dialer.url, protocolVersion }, "connected to the broker");
     const subscriptions = protocolVersion < 5 ? this.#subscriptions.map(withoutMqtt5) : this.#subscriptions;
     if (protocolVersion < 5 && subscriptions.some(({ filter }) => isShared(filter))) {
@@ -242,11 +243,7 @@ export class Connection {
     }
   }
 
-  /** Says a thing once for each connection or outage, however often it repeats. */
   #warn(message: string, cause: unknown): void {
-    const reason = messageOf(cause) || errnoOf(cause);
-    if (this.#warned.has(`${message}${reason}`) || this.#warned.size >= MAX_REMEMBERED_WARNINGS) return;
-    this.#warned.add(`${message}${reason}`);
-    this.#options.logger.warn({ broker: this.#dialer.url, reason }, message);
+    this.#warnings.say(this.#dialer.url, message, cause);
   }
 }
