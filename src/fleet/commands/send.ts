@@ -9,6 +9,7 @@ import { type Route, reachAgent } from "./agent-link.ts";
 import { payloadDigest, type RemoteCommand, unverifiedCommand } from "./command.ts";
 import type { ImageSource } from "./image-source.ts";
 import { digestOf } from "./jws.ts";
+import { PieceServer } from "./piece-server.ts";
 import { ResultReader } from "./result-reader.ts";
 import { type Failure, HEARTBEAT_MS, MAX_RESULT_PARTS, type ResultPayload, type SignedCommand } from "./schemas.ts";
 
@@ -51,6 +52,7 @@ class Exchange {
   readonly #publication: Publication;
   readonly #reader: ResultReader;
   readonly #signatures: number;
+  readonly #pieces: PieceServer | undefined;
   readonly #backoff = new Backoff(250, 5000);
   #session: Session | undefined;
   #copies = 0;
@@ -59,8 +61,6 @@ class Exchange {
   #latestAt = Number.NEGATIVE_INFINITY;
   #unread = 0;
   #reading = Promise.resolve();
-  #serving = Promise.resolve();
-  readonly #unserved = new Set<number>();
   #over = false;
   #cancelSilence = () => {};
   #cancelRetry = () => {};
@@ -81,6 +81,13 @@ class Exchange {
       messageDigest: digestOf("message", this.#publication.payload),
       agentKey: sending.agentKey,
     });
+    const { image } = sending;
+    this.#pieces =
+      image &&
+      new PieceServer(image.manifest.pieces.length, {
+        send: (index) => this.#sendPiece(image, index),
+        onError: (error) => this.#doubt(messageOf(error)),
+      });
   }
 
   async run(): Promise<unknown> {
@@ -175,7 +182,7 @@ class Exchange {
       this.#latestAt = Math.max(this.#latestAt, Date.parse(answer.at));
       this.#accepted = true;
       if (progress) this.#sending.progress(progress);
-      for (const index of want) this.#serve(index);
+      for (const index of want) this.#pieces?.serve(index);
     } else if (state === "done") this.#onDone(answer);
     else if (!error) this.#doubt(`the agent says ${state}, and not why`);
     else if (state === "outcome-unknown") this.#doubt(error.message.replace(/^outcome unknown: /, ""));
@@ -204,22 +211,11 @@ class Exchange {
     }
   }
 
-  #serve(index: number): void {
-    const { image } = this.#sending;
-    if (!image || index >= image.manifest.pieces.length || this.#unserved.has(index)) return;
-    this.#unserved.add(index);
-    this.#serving = this.#serving
-      .then(async () => {
-        if (this.#over) return;
-        const publication = encodeMessage("images", this.#names, await image.piece(index));
-        await this.#session?.publish(publication).catch((error: unknown) => this.#onUnsent(error));
-      })
-      .catch((error: unknown) => this.#doubt(messageOf(error)))
-      .then(() => void this.#unserved.delete(index));
-  }
-
-  get #names(): { agent: string; id: string } {
-    return { agent: this.#command.agent, id: this.#command.id };
+  async #sendPiece(image: ImageSource, index: number): Promise<void> {
+    if (this.#over) return;
+    const { agent, id } = this.#command;
+    const publication = encodeMessage("images", { agent, id }, await image.piece(index));
+    await this.#session?.publish(publication).catch((error: unknown) => this.#onUnsent(error));
   }
 
   #waitAtMost(ms: number): void {
