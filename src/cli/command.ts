@@ -49,3 +49,8 @@ export interface Command<P extends Parameters = Parameters> {
 export function defineCommand<P extends Parameters>(command: Command<P>): Command<P> {
   return command;
 }
+
+/** The options that these parameters declare. */
+export function pick<P extends Parameters>(options: Arguments<Parameters>, parameters: P): Arguments<P> {
+  return Object.fromEntries(Object.keys(parameters).map((key) => [key, options[key]])) as Arguments<P>;
+}

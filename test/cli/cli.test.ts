@@ -70,3 +70,22 @@ test.each([
   expect([status, stdout, stderr]).toEqual([2, "", expect.stringContaining(cause)]);
   expect(stderr).not.toMatch(/\n\s+at /);
 });
+
+test("a change that was made is no usage error, though it has no binary form", async () => {
+  const [store, policy] = [join(folder, "store"), join(folder, "added.yaml")];
+  const added = await sideband("trust", "add", root, "--store", store, "-o", "binary");
+  expect(added).toMatchObject({ status: 0, stdout: "", stderr: expect.stringContaining("added") });
+  writeFileSync(policy, (await sideband("enroll", "sim:", "--trust", "sim:")).stdout);
+  const enrolled = await sideband(
+    "enroll",
+    `${link},9`,
+    "--trust",
+    store,
+    "--add",
+    policy,
+    "--name",
+    "more",
+    "-obinary",
+  );
+  expect(enrolled).toMatchObject({ status: 0, stdout: "", stderr: expect.stringContaining("Added") });
+});

@@ -4,6 +4,7 @@ import { loadVerifierSetup } from "../../verifier/setup.ts";
 import { toHex } from "../../wire/bytes.ts";
 import { systemClock } from "../../wire/clock.ts";
 import { printable } from "../../wire/text.ts";
+import { afterChange } from "../changes.ts";
 import { defineCommand } from "../command.ts";
 
 export const command = defineCommand({
@@ -17,13 +18,16 @@ export const command = defineCommand({
     agent: optional(string({ help: "only the findings at this agent, where a key is in several places" }, "NAME")),
     dryRun: toggle({ help: "show the findings, and accept none" }),
   },
-  async run({ positionals: [serial = ""], options: { config, deviceKey, agent, dryRun } }) {
+  async run({ positionals: [serial = ""], options: { config, deviceKey, agent, dryRun }, format }) {
     const request = { serial, deviceKey: deviceKey && toHex(deviceKey), agent, dryRun };
     const findings = await acceptFindings(await loadVerifierSetup(config), request, systemClock);
     const lines = findings.flatMap(({ agent, drive, code, message, deviceKey }) => [
       `${dryRun ? "Would accept" : "Accepted"} ${code} of ${agent}/${drive}: ${message}`,
       `  Device key: ${deviceKey}`,
     ]);
-    return { json: () => ({ accepted: !dryRun, findings }), text: () => lines.map(printable).join("\n") };
+    return afterChange(
+      { json: () => ({ accepted: !dryRun, findings }), text: () => lines.map(printable).join("\n") },
+      format,
+    );
   },
 });

@@ -24,7 +24,7 @@ export const command = defineCommand({
     ...referenceOptions,
     ...collectOptions,
   },
-  async run({ positionals: [address = ""], options }) {
+  async run({ positionals: [address = ""], options, format }) {
     const { name, ignore } = options;
     const trust = await loadTrust(options.trust);
     const { verdict, evidence } = await attestAddress(address, options, { trust });
@@ -44,7 +44,7 @@ export const command = defineCommand({
       note("The drive gave no Identify data, so the reference names no model and binds no serial.");
     if (reference.allowPartial)
       note("The drive did not sign that these are all its measurements, so it needs allowPartial.");
-    return deliver(reference, options.add, (policy) => {
+    return deliver(reference, { add: options.add, format }, (policy) => {
       const result = judge(evidence, { trust, at: new Date(), policy });
       if (result.verdict === "trusted") return;
       throw new RefusedError("not-enrolled", `${address} would still be ${result.verdict}, so nothing was changed`, {

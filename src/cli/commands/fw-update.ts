@@ -10,12 +10,12 @@ import type { FirmwareImage } from "../../nvme/firmware.ts";
 import { concat, NO_BYTES } from "../../wire/bytes.ts";
 import { Exit, InputError } from "../../wire/errors.ts";
 import { loadPolicy, policyOption } from "../attestation.ts";
-import { defineCommand } from "../command.ts";
+import { afterChange } from "../changes.ts";
+import { defineCommand, pick } from "../command.ts";
 import { askConsent, yes } from "../consent.ts";
 import { ADDRESS, addressOptions, withDrive } from "../open-address.ts";
 import { withProgress } from "../progress.ts";
 import { trustOption } from "../verdict.ts";
-import { afterChange, pick } from "./operations.ts";
 
 export const command = defineCommand({
   name: fwUpdate.name,

@@ -5,6 +5,7 @@ import { loadVerifierSetup } from "../../verifier/setup.ts";
 import { systemClock as clock } from "../../wire/clock.ts";
 import { InputError } from "../../wire/errors.ts";
 import { printable } from "../../wire/text.ts";
+import { afterChange } from "../changes.ts";
 import { defineCommand } from "../command.ts";
 
 export const command = defineCommand({
@@ -18,7 +19,7 @@ export const command = defineCommand({
     agent: optional(string({ help: "only this agent's drives" }, "NAME")),
     dryRun: toggle({ help: "show the drives, and retire none" }),
   },
-  async run({ options: { config, ...request } }) {
+  async run({ options: { config, ...request }, format }) {
     if (request.agent === undefined && request.drive === undefined) {
       throw new InputError("bad-argument", "give --drive, --agent or both");
     }
@@ -28,9 +29,10 @@ export const command = defineCommand({
       ...retired.map(({ agent, drive }) => `${request.dryRun ? "Would retire" : "Retired"} ${agent}/${drive}`),
       ...online.map(({ agent, drive }) => `Kept ${agent}/${drive}, which is online`),
     ];
-    return {
+    const report = {
       json: () => ({ dryRun: request.dryRun, retired, online }),
       text: () => lines.map(printable).join("\n"),
     };
+    return afterChange(report, format);
   },
 });

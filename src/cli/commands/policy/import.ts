@@ -24,7 +24,7 @@ export const command = defineCommand({
     ...referenceOptions,
     at: optional(word({ help: "check the manifest's validity at this time, instead of now" }, "TIME", parseTime)),
   },
-  async run({ positionals: [file = ""], options }) {
+  async run({ positionals: [file = ""], options, format }) {
     const { key: keyFile, unverified, model: models, ignore, at = new Date() } = options;
     if ((keyFile === undefined) !== unverified) {
       throw new InputError("bad-argument", "give either --key, or --unverified to take the manifest on trust");
@@ -37,6 +37,6 @@ export const command = defineCommand({
     if (unverified) note(`No signature was checked: ${file} is only as good as the way it reached you.`);
     if (unchecked.length > 0) note(`A policy cannot check the manifest's ${unchecked.join(", ")}.`);
     const kind = { name: options.name ?? name, ...(models && { models }), roots: [...roots] };
-    return deliver({ ...kind, ...(ignore && { ignore }), sets }, options.add);
+    return deliver({ ...kind, ...(ignore && { ignore }), sets }, { add: options.add, format });
   },
 });

@@ -4,6 +4,8 @@ import { type Policy, type Reference, SIM_ROOT } from "../../../attest/policy/po
 import type { Report } from "../../../drive/operation.ts";
 import { integerList, optional, string } from "../../../drive/parameters.ts";
 import { loadTrust, SIM_TRUST } from "../../../drive/trust.ts";
+import { afterChange } from "../../changes.ts";
+import type { Format } from "../../command.ts";
 
 /** The flags of every command that makes a reference. */
 export const referenceOptions = {
@@ -20,7 +22,11 @@ export async function rootName(keyDigest: string, trustPaths: readonly string[])
 }
 
 /** Prints the reference as a policy, or adds it to the file. Neither happens if `check` throws. */
-export function deliver(reference: Reference, file: string | undefined, check?: (policy: Policy) => void): Report {
+export function deliver(
+  reference: Reference,
+  { add: file, format }: { add: string | undefined; format: Format },
+  check?: (policy: Policy) => void,
+): Report {
   const text = policyText({ version: 1, references: [reference] });
   const policy = parsePolicy(text);
   if (file === undefined) {
@@ -29,11 +35,12 @@ export function deliver(reference: Reference, file: string | undefined, check?: 
   }
   const { reference: name, added } = addToPolicyFile(file, policy.references[0] ?? reference, check);
   const sets = added.map((set) => `set "${set}"`).join(", ");
-  return {
+  const report = {
     json: () => ({ file, reference: name, added }),
     text: () =>
       sets
         ? `Added ${sets} to reference "${name}" in ${file}`
         : `Reference "${name}" in ${file} has these measurements already`,
   };
+  return afterChange(report, format);
 }

@@ -13,11 +13,11 @@ import { readPublicKey } from "../../../fleet/signing/keys.ts";
 import { systemClock as clock } from "../../../wire/clock.ts";
 import { writeNewFile } from "../../../wire/files.ts";
 import { dialerOf } from "../../broker-options.ts";
+import { afterChange } from "../../changes.ts";
 import type { Format } from "../../command.ts";
 import { note } from "../../output.ts";
 import { withLoggedProgress } from "../../progress.ts";
 import { untilStopped } from "../../signals.ts";
-import { afterChange } from "../operations.ts";
 import type { SendOptions } from "./options.ts";
 
 export interface Delivery {

@@ -10,6 +10,7 @@ import { publicKeyOf } from "../../../attest/x509/signature.ts";
 import { repeated, string, toggle, withDefault, word } from "../../../drive/parameters.ts";
 import { asInput, InputError, MalformedError, RefusedError } from "../../../wire/errors.ts";
 import { fileError } from "../../../wire/files.ts";
+import { afterChange } from "../../changes.ts";
 import { defineCommand } from "../../command.ts";
 import { anchorEntry, crlEntry, entryText } from "./entries.ts";
 
@@ -36,7 +37,7 @@ export const command = defineCommand({
     fingerprint: withDefault(repeated(fingerprint), []),
     bareKey: toggle({ help: "take a certificate that is not a CA's, and store only its public key" }),
   },
-  async run({ positionals: [path = ""], options: { store: folder, fingerprint: expected, bareKey } }) {
+  async run({ positionals: [path = ""], options: { store: folder, fingerprint: expected, bareKey }, format }) {
     const given = readTrustFile(path);
     if (given.holdsPrivateKey) {
       throw new InputError("private-key", `${path} holds a private key, which a trust store must never have`, {
@@ -85,7 +86,10 @@ export const command = defineCommand({
       expected.length === 0 && anchors.length > 0
         ? ["Compare each fingerprint with one that the vendor gave you by another route."]
         : [];
-    return { json: () => ({ entries }), text: () => [...entries.map(entryText), ...advice].join("\n\n") };
+    return afterChange(
+      { json: () => ({ entries }), text: () => [...entries.map(entryText), ...advice].join("\n\n") },
+      format,
+    );
   },
 });
 
