@@ -89,3 +89,17 @@ test("a change that was made is no usage error, though it has no binary form", a
   );
   expect(enrolled).toMatchObject({ status: 0, stdout: "", stderr: expect.stringContaining("Added") });
 });
+
+test.each(["agent", "verifier"])(
+  "%s --check warns of a plain-text broker and of an unusable stateDir",
+  async (name) => {
+    const file = join(folder, `${name}.json`);
+    writeFileSync(
+      file,
+      JSON.stringify({ mqtt: { url: "mqtt://broker.example" }, trust: [root], stateDir: "root.pem/x" }),
+    );
+    const { status, stdout } = await sideband(name, "--config", file, "--check", "-o", "json");
+    const warnings = [expect.stringContaining("plain text"), expect.stringContaining("cannot keep state")];
+    expect([status, JSON.parse(stdout)]).toMatchObject([0, { valid: true, trustAnchors: 1, warnings }]);
+  },
+);

@@ -1,8 +1,10 @@
 import { setFlagsFromString } from "node:v8";
-import { string, toggle } from "../../drive/parameters.ts";
+import type { AgentSetup } from "../../agent/setup.ts";
+import type { Report } from "../../drive/operation.ts";
 import { sleep, systemClock } from "../../wire/clock.ts";
 import { Exit } from "../../wire/errors.ts";
 import { defineCommand } from "../command.ts";
+import { checkReport, serviceOptions } from "../service.ts";
 import { catchHangups, untilStopped } from "../signals.ts";
 
 /** A service manager would kill us soon after, and the state survives that anyway. */
@@ -13,17 +15,11 @@ export const command = defineCommand({
   summary: "Watch and attest drives, and publish the results over MQTT",
   example: "--config /etc/sideband/agent.yaml",
   positionals: [],
-  options: {
-    config: string({ help: "the configuration, in YAML or JSON" }, "FILE"),
-    check: toggle({ help: "check the configuration and the files that it names, and exit" }),
-  },
+  options: serviceOptions,
   async run({ options }) {
     if (options.check) {
-      const [{ checkReport }, { loadSetup }] = await Promise.all([
-        import("../agent-check.ts"),
-        import("../../agent/setup.ts"),
-      ]);
-      return checkReport(options.config, await loadSetup(options.config));
+      const { loadSetup } = await import("../../agent/setup.ts");
+      return checked(options.config, await loadSetup(options.config));
     }
     // V8 would grow its heap by tens of megabytes, which a BMC lacks and polling does not need.
     // Loading the agent is enough to grow it, so that comes after.
@@ -40,3 +36,17 @@ export const command = defineCommand({
     process.exit(Exit.ok);
   },
 });
+
+function checked(path: string, setup: AgentSetup): Report {
+  const { agent, drives = null } = setup.config;
+  const operatorKeys = setup.operators.size;
+  return checkReport(path, setup, {
+    json: { agent, drives, operatorKeys },
+    lines: {
+      Agent: agent,
+      Drives: drives?.length ?? "discovered",
+      "Operator keys": operatorKeys || "none, so remote commands are off",
+    },
+    writesState: true,
+  });
+}

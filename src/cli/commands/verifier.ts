@@ -1,5 +1,4 @@
 import type { Report } from "../../drive/operation.ts";
-import { string, toggle } from "../../drive/parameters.ts";
 import { createLogger } from "../../fleet/service/logger.ts";
 import { timingOf } from "../../verifier/config.ts";
 import { serveFleet } from "../../verifier/http/server.ts";
@@ -7,6 +6,7 @@ import { loadVerifierSetup, type VerifierSetup } from "../../verifier/setup.ts";
 import { startVerifier } from "../../verifier/verifier.ts";
 import { systemClock } from "../../wire/clock.ts";
 import { defineCommand } from "../command.ts";
+import { checkReport, serviceOptions } from "../service.ts";
 import { catchHangups, untilStopped } from "../signals.ts";
 
 export const command = defineCommand({
@@ -14,13 +14,10 @@ export const command = defineCommand({
   summary: "Judge the evidence of a fleet's drives, publish signed verdicts, and serve the fleet page",
   example: "--config /etc/sideband/verifier.yaml",
   positionals: [],
-  options: {
-    config: string({ help: "the configuration, in YAML or JSON" }, "FILE"),
-    check: toggle({ help: "check the configuration and the files that it names, and exit" }),
-  },
+  options: serviceOptions,
   async run({ options }) {
     const load = () => loadVerifierSetup(options.config);
-    if (options.check) return summary(options.config, await load());
+    if (options.check) return checked(options.config, await load());
     const stopped = untilStopped();
     const onHangup = catchHangups();
     const setup = await load();
@@ -47,26 +44,19 @@ export const command = defineCommand({
   },
 });
 
-function summary(path: string, { config, trust, key }: VerifierSetup): Report {
+function checked(path: string, setup: VerifierSetup): Report {
+  const { config, key } = setup;
   const { intervalMs, lifetimeMs } = timingOf(config);
-  const facts = {
-    broker: config.mqtt.url,
-    trustAnchors: trust.anchors.length,
-    policy: config.policy ?? null,
-    keyId: key?.id ?? null,
-    intervalMs,
-    lifetimeMs,
-  };
   const noKey = config.stateDir
     ? "to be made at the first start"
     : "new at each start: set key or stateDir to keep one";
-  const lines = [
-    `${path} is valid.`,
-    `Broker:         ${facts.broker}`,
-    `Trust anchors:  ${facts.trustAnchors}`,
-    `Policy:         ${facts.policy ?? "none, so the best verdict is authentic"}`,
-    `Signing key:    ${facts.keyId ?? noKey}`,
-    `Evidence:       every ${intervalMs / 1000} s, good for ${lifetimeMs / 1000} s`,
-  ];
-  return { json: () => ({ valid: true, ...facts }), text: () => lines.join("\n") };
+  return checkReport(path, setup, {
+    json: { keyId: key?.id ?? null, intervalMs, lifetimeMs },
+    lines: {
+      "Signing key": key?.id ?? noKey,
+      Evidence: `every ${intervalMs / 1000} s, good for ${lifetimeMs / 1000} s`,
+    },
+    // Its key is all that it ever writes.
+    writesState: !key,
+  });
 }
