@@ -1,7 +1,6 @@
 import type { Policy } from "../attest/policy/policy.ts";
 import type { TrustStore } from "../attest/trust-store.ts";
-import type { Dialer } from "../fleet/mqtt/dialer.ts";
-import { namedDialer, namedFile, namedPolicy, namedTrust } from "../fleet/service/named-files.ts";
+import { type NamedDialer, namedDialer, namedFile, namedPolicy, namedTrust } from "../fleet/service/named-files.ts";
 import { type Key, readPrivateKey } from "../fleet/signing/keys.ts";
 import { InputError } from "../wire/errors.ts";
 import { readTextFile } from "../wire/files.ts";
@@ -15,7 +14,7 @@ const TOKEN = /^[!-~]{16,}$/;
 /** A configuration with the content of every file that it names. */
 export interface VerifierSetup {
   config: VerifierConfig;
-  dialer: Dialer;
+  dialer: NamedDialer;
   trust: TrustStore;
   policy?: Policy | undefined;
   /** Missing until the first start has made one. */

@@ -47,7 +47,7 @@ export interface Verifier {
 
 /** It does not wait for the broker. Throws if a key is needed and cannot be made. */
 export function startVerifier(setup: VerifierSetup, services: VerifierServices): Verifier {
-  const { logger, connect = (dialer, options) => new Connection(dialer, options) } = services;
+  const { logger, connect = (to, options) => new Connection(to, options) } = services;
   const { config } = setup;
   const clock = stoppable(services.clock);
   const key = setup.key ?? makeKey(config.stateDir, logger);
@@ -67,13 +67,17 @@ export function startVerifier(setup: VerifierSetup, services: VerifierServices):
   const link = connect(setup.dialer, { clock: services.clock, logger, clientId, ...inbox.handlers });
 
   let stopped = false;
+  let { dialer } = setup;
   const reloads = new Turns();
   const take = (next: VerifierSetup) => {
     const needsRestart: string[] = FIXED_KEYS.filter((name) => !isDeepStrictEqual(config[name], next.config[name]));
     if (next.key && next.key.id !== key.id && !needsRestart.includes("key")) needsRestart.push("key");
     if (next.token !== setup.token && !needsRestart.includes("tokenFile")) needsRestart.push("tokenFile");
-    if (next.config.mqtt.url === config.mqtt.url) link.redial(next.dialer);
-    else needsRestart.push("mqtt.url");
+    if (next.config.mqtt.url !== config.mqtt.url) needsRestart.push("mqtt.url");
+    else if (next.dialer.credentialsDigest !== dialer.credentialsDigest) {
+      dialer = next.dialer;
+      link.redial(dialer);
+    }
     intake.setRules(rulesOf(next));
     services.onReload?.(next);
     logger[needsRestart.length > 0 ? "warn" : "info"]({ needsRestart }, "reloaded the configuration");

@@ -134,3 +134,10 @@ test.each(["live", "retained"])(
     expect(rig.says("one", "A")).toBe("untrusted measurement-mismatch");
   },
 );
+
+test("a reload reconnects only when a credential has changed", async () => {
+  const rig = await fleet();
+  const dialer = { credentialsDigest: "second" };
+  for (const changes of [{}, { dialer }, { dialer }]) await reload(rig, rig.verifiers[0], changes);
+  expect(rig.broker.redials).toEqual([dialer]);
+});

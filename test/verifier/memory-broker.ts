@@ -5,6 +5,7 @@ const MAX_MESSAGES = 5000;
 
 /** Retained topics and shared subscriptions, in one order for all clients, with no socket. */
 export class MemoryBroker {
+  redials = [];
   retained = new Map();
   log = [];
   #clients = new Set();
@@ -48,7 +49,7 @@ export class MemoryBroker {
       update,
       publish: async (publication) => this.publish(publication),
       withdraw: (topic) => update({ topic, payload: "", retain: true }),
-      redial() {},
+      redial: (dialer) => void this.redials.push(dialer),
       close: async () => void this.#clients.delete(client),
     };
   };

@@ -40,7 +40,7 @@ export async function fleet({ instances = 1, ...settings } = {}) {
   enrolled ??= enroll();
   const [clock, broker, key] = [new FakeClock(), new MemoryBroker(), newKey()];
   const config = { mqtt: { url: "mqtt://127.0.0.1" }, interval: INTERVAL };
-  const setup = { config, key, ...(await enrolled), ...settings };
+  const setup = { config, key, dialer: { credentialsDigest: "first" }, ...(await enrolled), ...settings };
   const logger = { info() {}, warn() {}, error() {} };
   const now = () => new Date(clock.now()).toISOString();
   const retained = (kind, names) => JSON.parse(broker.retained.get(topicOf(kind, names)) ?? "null");
