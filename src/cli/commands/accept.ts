@@ -25,9 +25,6 @@ export const command = defineCommand({
       `${dryRun ? "Would accept" : "Accepted"} ${code} of ${agent}/${drive}: ${message}`,
       `  Device key: ${deviceKey}`,
     ]);
-    return afterChange(
-      { json: () => ({ accepted: !dryRun, findings }), text: () => lines.map(printable).join("\n") },
-      format,
-    );
+    return afterChange({ json: () => ({ dryRun, findings }), text: () => lines.map(printable).join("\n") }, format);
   },
 });

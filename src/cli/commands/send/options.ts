@@ -14,12 +14,16 @@ const name = (help: string, placeholder: string) =>
     return text;
   });
 
-const lifetime = word({ help: "how long the command may wait to start: 1m, or with --prepare 10m" }, "TIME", (text) => {
-  const [, count, unit] = /^(\d{1,4})(s|m)$/.exec(text) ?? [];
-  const ms = Number(count) * (unit === "m" ? 60_000 : 1000);
-  if (ms > 0 && ms <= MAX_LIFETIME_MS) return ms;
-  throw new MalformedError("must be from 1s to 10m, with its unit");
-});
+const lifetime = word(
+  { help: "how long the command may wait to start: 1m, or with --prepare 10m" },
+  "DURATION",
+  (text) => {
+    const [, count, unit] = /^(\d{1,4})(s|m)$/.exec(text) ?? [];
+    const ms = Number(count) * (unit === "m" ? 60_000 : 1000);
+    if (ms > 0 && ms <= MAX_LIFETIME_MS) return ms;
+    throw new MalformedError("must be from 1s to 10m, with its unit");
+  },
+);
 
 export const sendOptions = {
   key: optional(repeated(string({ help: "the private key that signs; see sideband keygen" }, "FILE"))),

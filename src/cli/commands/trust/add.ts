@@ -33,7 +33,7 @@ export const command = defineCommand({
   example: "vendor-root.crt --store certs/roots",
   positionals: [{ name: "FILE", help: "PEM, with any text around its blocks, or DER" }],
   options: {
-    store: string({ help: "the store's folder, which is made if it is missing" }, "DIR"),
+    store: string({ help: "the store's folder, which is made if it is missing" }, "FOLDER"),
     fingerprint: withDefault(repeated(fingerprint), []),
     bareKey: toggle({ help: "take a certificate that is not a CA's, and store only its public key" }),
   },
@@ -76,7 +76,7 @@ export const command = defineCommand({
       }
       return { ...each, file, added: !holder };
     });
-    for (const { file, label, item, added } of plan) if (added) writeNewFile(file, toPem(label, item.der));
+    for (const { file, label, item, added } of plan) if (added) linkNewFile(file, toPem(label, item.der));
 
     const entries = plan.map(({ entry, file, added }) => ({
       ...entry(file),
@@ -132,7 +132,7 @@ function fileName(subject: string, fingerprint: string, ending: string): string 
 }
 
 /** A store skips hidden files, and a link appears whole or not at all. Unlike a rename, it never replaces a file. */
-function writeNewFile(file: string, content: string): void {
+function linkNewFile(file: string, content: string): void {
   const draft = join(dirname(file), `.${randomUUID()}`);
   try {
     mkdirSync(dirname(file), { recursive: true });
