@@ -1,17 +1,21 @@
-import { fromBase64 } from "../../wire/bytes.ts";
-import { MalformedError } from "../../wire/errors.ts";
+import { asBuffer, fromBase64 } from "../../wire/bytes.ts";
+import { MalformedError, messageOf } from "../../wire/errors.ts";
 import { hasTooManyItems, MAX_JSON_ITEMS } from "../../wire/json-limits.ts";
 import { decodeText } from "../../wire/text.ts";
 import { MAX_EVIDENCE_BYTES } from "../evidence.ts";
 
 const MAX_TEXT_CHARACTERS = 256;
+/** Over bytes read as Latin-1: any byte-order mark, white space in UTF-8 or UTF-16, and a brace. */
+const JSON_START = /^(\xef\xbb\xbf|\xff\xfe|\xfe\xff)?[\s\0]*\{/;
 
 /** Undefined for a file that does not even start as a JSON object. */
 export function jsonObjectIn(bytes: Uint8Array): Record<string, unknown> | undefined {
   let text: string;
   try {
     text = decodeText(bytes);
-  } catch {
+  } catch (error) {
+    // DER is no text either, so the encoding is at fault only where the file starts as JSON.
+    if (JSON_START.test(asBuffer(bytes).toString("latin1", 0, 256))) throw error;
     return undefined;
   }
   if (!text.trimStart().startsWith("{")) return undefined;
@@ -19,8 +23,17 @@ export function jsonObjectIn(bytes: Uint8Array): Record<string, unknown> | undef
   try {
     return JSON.parse(text);
   } catch (cause) {
-    throw new MalformedError("not valid JSON", { cause, hint: "Check that the file was saved whole." });
+    throw new MalformedError(`not valid JSON${placeOfFault(text, cause)}`, {
+      cause,
+      hint: "Check that the file was saved whole. JSON takes no comments, and no comma before a closing bracket.",
+    });
   }
+}
+
+/** The parser's own message may quote the file, so only its position is taken. */
+function placeOfFault(text: string, error: unknown): string {
+  const position = / at position (\d+)/.exec(messageOf(error))?.[1];
+  return position ? ` at line ${text.slice(0, Number(position)).replace(/[^\n]+/g, "").length + 1}` : "";
 }
 
 export function objectAt(value: unknown, where: string): Record<string, unknown> {

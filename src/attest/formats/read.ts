@@ -35,7 +35,7 @@ function decode(bytes: Uint8Array, { name, chain }: EvidenceSource): Evidence {
   const document = jsonObjectIn(bytes);
   if (document && isEvidenceDocument(document)) return decodeEvidence(document);
   if (!document || !isRedfishResponse(document)) {
-    throw new MalformedError("not evidence", {
+    throw new MalformedError(`not evidence: ${whyNotEvidence(bytes, document)}`, {
       hint: "Give a file from `sideband attest --evidence`, a Redfish SPDMGetSignedMeasurements response, or a pcap.",
     });
   }
@@ -43,6 +43,11 @@ function decode(bytes: Uint8Array, { name, chain }: EvidenceSource): Evidence {
   throw new InputError("no-chain", `${name} is a Redfish response, which holds no certificates`, {
     hint: "Give the device's certificate chain with --chain.",
   });
+}
+
+function whyNotEvidence(bytes: Uint8Array, document: object | undefined): string {
+  if (document) return 'its JSON has neither our "format" nor "SignedMeasurements"';
+  return bytes.length === 0 ? "it is empty" : 'it is no pcap, and does not start with the "{" of a JSON object';
 }
 
 /** Evidence that cannot be followed never passes, so any hash will do for its chain. */
