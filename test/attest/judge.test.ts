@@ -363,6 +363,11 @@ describe("an evidence file", () => {
     ["has text before its JSON", () => read(Buffer.from("HTTP/1.1 200 OK\r\n\r\n{}")), /does not start with the "{"/],
     ["is in a code page", () => read(Buffer.from('{"model": "é"}', "latin1")), /not valid UTF-8 text/],
     ["has a comma too many", () => read(Buffer.from('{\r\n"a": 1,\r\n}')), /not valid JSON at line 3/],
+    ...["10840000", "12E1:0000"].map((request) => [
+      `has the message ${request} in hex`,
+      () => read(json({ ...document, exchanges: [{ request, response: "EAQAAA==" }] })),
+      /exchanges\[0\].request is hexadecimal/,
+    ]),
     ["is other JSON", () => read(json({ verdict: "trusted" })), /not evidence: its JSON has neither/],
     ["is cut short", () => read(json(document).subarray(0, 99)), /not valid JSON/],
     ["is of a newer version", () => read(json({ ...document, version: 2 })), /format version 2/],

@@ -5,6 +5,8 @@ import { decodeText } from "../../wire/text.ts";
 import { MAX_EVIDENCE_BYTES } from "../evidence.ts";
 
 const MAX_TEXT_CHARACTERS = 256;
+/** Hex is valid base64 too, and its bytes would be held against the drive. No SPDM message's base64 starts with 1. */
+const SPDM_IN_HEX = /^1[0-9a-f: ]{7,}$/i;
 /** Over bytes read as Latin-1: any byte-order mark, white space in UTF-8 or UTF-16, and a brace. */
 const JSON_START = /^(\xef\xbb\xbf|\xff\xfe|\xfe\xff)?[\s\0]*\{/;
 
@@ -51,6 +53,7 @@ export function textAt(value: unknown, where: string, maxLength = MAX_TEXT_CHARA
 
 export function base64At(value: unknown, where: string): Uint8Array {
   const text = textAt(value, where, MAX_EVIDENCE_BYTES);
+  if (SPDM_IN_HEX.test(text)) throw new MalformedError(`${where} is hexadecimal, and must be base64`);
   try {
     return fromBase64(text);
   } catch (cause) {
