@@ -4,13 +4,21 @@ import * as asn from "@peculiar/asn1-x509";
 import { equalBytes, NO_BYTES, toHex } from "../../wire/bytes.ts";
 import { MalformedError } from "../../wire/errors.ts";
 import { printable } from "../../wire/text.ts";
-import { BoundedCache } from "./cache.ts";
+import { BoundedCache, oncePer } from "./cache.ts";
 import { oidOf, sequenceMembers, Tag } from "./der.ts";
 
 /** An ML-DSA-87 certificate has about 8 kB. */
 const MAX_CERTIFICATE_BYTES = 32 * 1024;
 /** For the CAs that many chains share. A chain that reached an anchor keeps its own. */
 const CACHED_CERTIFICATES = 256;
+/** What all the leaves of one CA have in common is held and parsed once. */
+const SHARED_PARTS = 256;
+const SHARED_EXTENSIONS = new Set([
+  asn.id_ce_basicConstraints,
+  asn.id_ce_keyUsage,
+  asn.id_ce_extKeyUsage,
+  asn.id_ce_authorityKeyIdentifier,
+]);
 const MAX_TBS_FIELDS = 10;
 const MAX_NAME_CHARACTERS = 256;
 
@@ -63,6 +71,12 @@ export interface Signed {
 }
 
 const parsed = new BoundedCache<Certificate>(CACHED_CERTIFICATES);
+const issuerNames = new BoundedCache<Name>(SHARED_PARTS);
+const sharedExtensions = new BoundedCache<Extension>(SHARED_PARTS);
+
+const constraintsIn = oncePer(({ value }: Extension) => AsnConvert.parse(value, asn.BasicConstraints));
+const usageIn = oncePer(({ value }: Extension) => Object.freeze(AsnConvert.parse(value, asn.KeyUsage).toJSON()));
+const purposesIn = oncePer(({ value }: Extension) => Object.freeze([...AsnConvert.parse(value, asn.ExtendedKeyUsage)]));
 
 export function parseCertificate(der: Uint8Array): Certificate {
   if (der.length > MAX_CERTIFICATE_BYTES) {
@@ -113,17 +127,18 @@ function decode(der: Uint8Array, fingerprint: string): Certificate {
 
   const body = AsnConvert.parse(signed.bytes, asn.TBSCertificate);
   const extensions = extensionsOf(body);
-  const extension = <T>(oid: string, type: new () => T): T | undefined => {
+  const extension = <T>(oid: string, read: (found: Extension) => T): T | undefined => {
     const found = extensions.get(oid);
-    return found && AsnConvert.parse(found.value, type);
+    return found && read(found);
   };
-  const constraints = extension(asn.id_ce_basicConstraints, asn.BasicConstraints);
+  const constraints = extension(asn.id_ce_basicConstraints, constraintsIn);
+  const issuer = nameOf(body.issuer);
   return {
     der,
     fingerprint,
     serialNumber: serialOf(new Uint8Array(body.serialNumber)),
     subject: nameOf(body.subject),
-    issuer: nameOf(body.issuer),
+    issuer: issuerNames.get(sha256Hex(Buffer.from(JSON.stringify(issuer))), () => issuer),
     notBefore: dateOf(body.validity.notBefore),
     notAfter: dateOf(body.validity.notAfter),
     spki: spki.whole,
@@ -132,8 +147,8 @@ function decode(der: Uint8Array, fingerprint: string): Certificate {
     extensions,
     isCa: constraints?.cA === true,
     pathLength: constraints?.pathLenConstraint === undefined ? undefined : Number(constraints.pathLenConstraint),
-    keyUsage: extension(asn.id_ce_keyUsage, asn.KeyUsage)?.toJSON(),
-    purposes: Array.from(extension(asn.id_ce_extKeyUsage, asn.ExtendedKeyUsage) ?? []),
+    keyUsage: extension(asn.id_ce_keyUsage, usageIn),
+    purposes: extension(asn.id_ce_extKeyUsage, purposesIn) ?? [],
   };
 }
 
@@ -141,7 +156,9 @@ function extensionsOf(body: asn.TBSCertificate): Map<string, Extension> {
   const extensions = new Map<string, Extension>();
   for (const { extnID, critical, extnValue } of body.extensions ?? []) {
     if (extensions.has(extnID)) throw new MalformedError(`a certificate has extension ${extnID} twice`);
-    extensions.set(extnID, { critical, value: new Uint8Array(extnValue.buffer) });
+    const own = { critical, value: new Uint8Array(extnValue.buffer) };
+    const shared = () => sharedExtensions.get(`${extnID} ${critical} ${sha256Hex(own.value)}`, () => own);
+    extensions.set(extnID, SHARED_EXTENSIONS.has(extnID) ? shared() : own);
   }
   return extensions;
 }
