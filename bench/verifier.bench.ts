@@ -10,8 +10,11 @@ const COUNTS = [DRIVES / 10, DRIVES] as const;
 /** Each round needs later nonces, and the default interval would give them after five minutes. */
 const TIMING = { interval: "20s", lifetime: "1h" };
 
+/** A few drives send many readings. The verdict behind them shows that the verifier has read them. */
+const CHATTER = { kind: "routine", drives: 100, readings: 100 } as const;
+
 const vendor = await defaultSimVendor();
-const { policy, verdict } = await enrolled(vendor);
+const { policy, ...claims } = await enrolled(vendor);
 const fleet: FleetDrive[] = [];
 while (fleet.length < DRIVES) fleet.push(await fleetDrive(vendor, fleet.length));
 
@@ -23,8 +26,12 @@ function measure(count: number) {
     const verifier = rig.service("verifier", config, 0);
     const agents = new PlayedAgents(client, verifier, fleet.slice(0, count));
     await agents.comeOnline();
-    const [fresh, known] = [await agents.round("whole", verdict), await agents.round("routine", verdict)];
-    return { fresh, known, cpuMs: fresh.cpuMs + known.cpuMs, peakMb: verifier.residentMb("VmHWM") };
+    const fresh = await agents.round({ kind: "whole", readings: 1 }, claims);
+    const known = await agents.round({ kind: "routine" }, claims);
+    const peakMb = verifier.residentMb("VmHWM");
+    const chatter = await agents.round(CHATTER, claims);
+    const readingMs = (chatter.cpuMs / CHATTER.drives - known.cpuMs / count) / CHATTER.readings;
+    return { fresh, known, cpuMs: fresh.cpuMs + known.cpuMs, peakMb, readingMs };
   });
 }
 
@@ -37,5 +44,6 @@ function rateOf({ cpuMs, verificationMs, bytes }: Awaited<ReturnType<PlayedAgent
 const [small, large] = [await measure(COUNTS[0]), await measure(COUNTS[1])];
 report({ what: "The verifier on one core, through Mosquitto, on known drives", ...rateOf(large.known), atLeast: 40 });
 report({ what: "The same on new drives", ...rateOf(large.fresh) });
+report({ what: "Its CPU for a health message", value: 1000 * large.readingMs, unit: "µs" });
 reportGrowth("Its CPU for two verdicts on each drive", COUNTS, [small.cpuMs, large.cpuMs], "ms");
 reportGrowth("Its memory at its largest", COUNTS, [small.peakMb, large.peakMb], "MB");

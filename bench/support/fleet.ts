@@ -1,10 +1,13 @@
 import { randomBytes } from "node:crypto";
+import { ocpPayload } from "../../src/agent/health/ocp.ts";
 import { collectAgain, collectAndJudge, type Standing } from "../../src/attest/collect.ts";
 import type { Evidence, UnsignedIdentity } from "../../src/attest/evidence.ts";
 import { referenceFrom } from "../../src/attest/policy/enroll.ts";
 import { unknownVerdict } from "../../src/attest/verdict.ts";
 import { attestDrive } from "../../src/drive/attest.ts";
+import { readHealth, readSmartLog, smartCountersOf } from "../../src/drive/health.ts";
 import { driveOn } from "../../src/drive/open.ts";
+import { readOcpSmart } from "../../src/nvme/logs.ts";
 import { SimBus } from "../../src/sim/bus.ts";
 import type { SimVendor } from "../../src/sim/spdm/vendor.ts";
 import type { SpdmBinding } from "../../src/spdm/binding.ts";
@@ -51,12 +54,15 @@ export async function fleetDrive(vendor: SimVendor, number: number): Promise<Fle
   };
 }
 
-/** A policy that the vendor's drives meet, and one drive's verdict under it. */
+/** A policy that the vendor's drives meet, and what an agent says of one of them. */
 export async function enrolled(vendor: SimVendor) {
   const bus = new SimBus({ clock });
   bus.attach(9, (await caseDrive(vendor, clock, 9)).handle);
   const [drive, trust] = [driveOn(bus.endpoint(9)), trustIn(vendor)];
   const first = await attestDrive(drive, { trust });
   const policy = { version: 1 as const, references: [referenceFrom(first.verdict, { ...first.evidence })] };
-  return { policy, verdict: (await attestDrive(drive, { trust, policy })).verdict };
+  const { verdict } = await attestDrive(drive, { trust, policy });
+  const [smart, at] = [smartCountersOf(await readSmartLog(drive)), new Date().toISOString()];
+  const ocp = ocpPayload(await readOcpSmart(await drive.admin()), at);
+  return { policy, verdict, health: { ...(await readHealth(drive)), ...smart, smartAt: at, ocp, overThreshold: [] } };
 }

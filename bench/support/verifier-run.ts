@@ -2,6 +2,7 @@ import { randomBytes } from "node:crypto";
 import type { MqttClient } from "mqtt";
 import { encodeEvidence } from "../../src/attest/formats/document.ts";
 import type { Verdict } from "../../src/attest/verdict.ts";
+import type { HealthReport } from "../../src/fleet/payloads/agent.ts";
 import { AGENT_RANDOM_BYTES, driveNonce } from "../../src/fleet/payloads/nonces.ts";
 import { encodeMessage, type Publication, parseTopic, topicOf } from "../../src/fleet/topics.ts";
 import { median, verificationMs } from "./cpu.ts";
@@ -10,17 +11,27 @@ import type { Program } from "./programs.ts";
 
 const DRIVES_PER_AGENT = 32;
 /** Enough to keep the verifier busy, and too few for Mosquitto to drop any of its queue of 1,000 messages. */
-const UNANSWERED_DRIVES = 100;
+const UNANSWERED_MESSAGES = 400;
 const DRIVES_PER_REFERENCE = 10;
 
-const HEALTH = {
-  temperatureC: 41,
-  temperatureMissing: null,
-  percentageUsed: 3,
-  criticalWarnings: [],
-  functional: true,
-  resetRequired: false,
-};
+/** What each agent says of each drive. The verifier reads it, and believes none of it. */
+export interface Claims {
+  verdict: Verdict;
+  health: HealthReport;
+}
+
+export interface Round {
+  kind: "whole" | "routine";
+  /** All by default. */
+  drives?: number;
+  /** Health messages ahead of each drive's evidence. */
+  readings?: number;
+}
+
+interface Turn {
+  nonce: string;
+  messages: Publication[];
+}
 
 interface Member {
   drive: FleetDrive;
@@ -59,9 +70,9 @@ export class PlayedAgents {
   }
 
   /** The verifier's CPU for one verdict on each drive, and that of a raw verification meanwhile. */
-  async round(kind: "whole" | "routine", agentsVerdict: Verdict) {
+  async round(round: Round, claims: Claims) {
     const turns: Turn[] = [];
-    for (const member of this.#members) turns.push(await this.#turnOf(member, kind, agentsVerdict));
+    for (const member of this.#members.slice(0, round.drives)) turns.push(await this.#turnOf(member, round, claims));
     const [before, queue] = [this.#verifier.cpuMs(), turns.entries()];
     const references: number[] = [];
     let answered = 0;
@@ -76,14 +87,15 @@ export class PlayedAgents {
         if (index % DRIVES_PER_REFERENCE === 0) references.push(verificationMs());
       }
     };
-    for (let started = 0; started < UNANSWERED_DRIVES; started++) void sender();
+    const { messages: sample = [] } = turns[0] ?? {};
+    for (let started = 0; started < UNANSWERED_MESSAGES / sample.length; started++) void sender();
     await this.#verifier.until("every drive to be trusted", () => answered === turns.length);
-    const bytes = turns[0]?.messages.reduce((sum, { payload }) => sum + payload.length, 0) ?? 0;
+    const bytes = sample.reduce((sum, { payload }) => sum + payload.length, 0);
     // A mean would count this process's own garbage collection, and flatter the verifier.
     return { cpuMs: this.#verifier.cpuMs() - before, verificationMs: median(references), bytes };
   }
 
-  async #turnOf(member: Member, kind: "whole" | "routine", verdict: Verdict): Promise<Turn> {
+  async #turnOf(member: Member, { kind, readings = 0 }: Round, { verdict, health }: Claims): Promise<Turn> {
     const { drive, names } = member;
     const current = () => this.#nonces.get(names.agent);
     await this.#verifier.until("a later nonce", () => current() !== member.lastNonce);
@@ -95,10 +107,10 @@ export class PlayedAgents {
     const arrival = [
       encodeMessage("inventory", names, inventory),
       encodeMessage("driveStatus", names, { state: "online", at }),
-      encodeMessage("health", names, { ...HEALTH, at }),
     ];
     const messages = [
       ...(kind === "whole" ? arrival : []),
+      ...Array(readings).fill(encodeMessage("health", names, { ...health, at })),
       encodeMessage("attestation", names, { ...verdict, at }),
       encodeMessage("evidence", names, { ...evidence, verifierNonce, agentRandom: own.toString("hex"), at }),
     ];
@@ -110,9 +122,4 @@ export class PlayedAgents {
   #publish({ topic, payload, qos, retain }: Publication): void {
     this.#client.publish(topic, payload, { qos, retain });
   }
-}
-
-interface Turn {
-  nonce: string;
-  messages: Publication[];
 }
