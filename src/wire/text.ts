@@ -30,3 +30,13 @@ function encodingOf([first, second]: Uint8Array): string {
   if ((first === 0xfe && second === 0xff) || (first === 0 && second)) return "utf-16be";
   return "utf-8";
 }
+
+/** Quoted for a POSIX shell, where it needs that. */
+export function shellWord(word: string): string {
+  return /^[\w./:-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
+}
+
+/** For sorting: by code unit, so the same in every locale. */
+export function byText(one: string, other: string): number {
+  return one < other ? -1 : Number(one > other);
+}

@@ -2,6 +2,7 @@ import { toggle } from "../../drive/parameters.ts";
 import { loadDialer } from "../../fleet/mqtt/dialer.ts";
 import { systemClock as clock, Deadline, sleep } from "../../wire/clock.ts";
 import { TransportError } from "../../wire/errors.ts";
+import { shellWord } from "../../wire/text.ts";
 import { defineCommand } from "../command.ts";
 import { RACK, type Site, startSite } from "../demo/site.ts";
 import { note } from "../output.ts";
@@ -63,7 +64,7 @@ function isSettled({ agent, drive, source, verdict, reasons, health }: FleetRow)
 }
 
 function invitation({ page, broker, folder }: Site): string {
-  const call = (...words: string[]) => ["node", process.argv[1] ?? "", ...words].map(quoted).join(" ");
+  const call = (...words: string[]) => ["node", process.argv[1] ?? "", ...words].map(shellWord).join(" ");
   const keys = ["--key", folder.path("operator.key"), "--agent-key", folder.path("bmc1/agent.key.pub")];
   return [
     `The fleet's page: ${page}`,
@@ -72,9 +73,4 @@ function invitation({ page, broker, folder }: Site): string {
     "Or list the fleet, believing only the verifier's signature:",
     `  ${call("fleet", "--broker", broker, "--verifier-key", folder.path("verifier.key.pub"))}`,
   ].join("\n");
-}
-
-/** For a POSIX shell. */
-function quoted(word: string): string {
-  return /^[\w./:-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
 }

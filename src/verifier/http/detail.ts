@@ -1,5 +1,6 @@
 import type { FleetVerdict } from "../../fleet/verdicts.ts";
 import type { DriveDetail as ViewDetail } from "../../fleet/view/view.ts";
+import { shellWord } from "../../wire/text.ts";
 import { isoTime } from "../../wire/time.ts";
 import type { DriveDetail, EvidenceOffer, Stamp } from "./api.ts";
 import { withConcerns } from "./snapshot.ts";
@@ -31,8 +32,4 @@ export function offerOf({ evidence, at }: FleetVerdict, { trust, policy }: RuleP
   const rules = [...trust.flatMap((path) => ["--trust", path]), ...(policy ? ["--policy", policy] : [])];
   const words = ["sideband", "verify", file, ...rules, "--nonce", evidence.nonce, "--at", at];
   return { digest: evidence.digest, file, command: words.map(shellWord).join(" ") };
-}
-
-function shellWord(word: string): string {
-  return /^[\w./:-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
 }

@@ -1,6 +1,6 @@
 import { InputError } from "../../wire/errors.ts";
+import { byText } from "../../wire/text.ts";
 import type { DriveList, DriveRow, SortKey, Stamp } from "./api.ts";
-import { byText } from "./snapshot.ts";
 
 const DEFAULT_LIMIT = 50;
 const MAX_LIMIT = 1000;

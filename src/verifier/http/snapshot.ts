@@ -1,6 +1,7 @@
 import { isPass } from "../../attest/verdict.ts";
 import type { FleetView, DriveRow as ViewRow } from "../../fleet/view/view.ts";
 import type { Clock } from "../../wire/clock.ts";
+import { byText } from "../../wire/text.ts";
 import { isoTime } from "../../wire/time.ts";
 import type { DriveRow, FirmwareGroup, FleetSummary, VerdictCounts } from "./api.ts";
 
@@ -15,8 +16,6 @@ export interface Snapshot {
   /** The most urgent first, and then by name. */
   rows: DriveRow[];
 }
-
-export const byText = (one: string, other: string) => (one < other ? -1 : Number(one > other));
 
 export function snapshots(view: FleetView, clock: Clock): () => Snapshot {
   let held: { snapshot: Snapshot; takenAt: number } | undefined;

@@ -4,6 +4,7 @@ import type { DriveRow } from "../../../fleet/view/view.ts";
 import { csv } from "../../../wire/csv.ts";
 import { Exit } from "../../../wire/errors.ts";
 import { table } from "../../../wire/table.ts";
+import { byText } from "../../../wire/text.ts";
 
 /** Those that need attention come first. */
 export const VERDICTS = ["untrusted", "unknown", "authentic", "trusted"] as const;
@@ -21,7 +22,6 @@ export interface FleetRow extends DriveRow {
 }
 
 export function fleetRows(rows: readonly DriveRow[], now: number): FleetRow[] {
-  const order = (a: string, b: string) => Number(a > b) - Number(a < b);
   const rank = ({ verdict, health }: FleetRow) => 2 * VERDICTS.indexOf(verdict) + Number(health === "ok");
   return rows
     .map((row): FleetRow => {
@@ -30,7 +30,7 @@ export function fleetRows(rows: readonly DriveRow[], now: number): FleetRow[] {
       const shown = { ...row, health: healthOf(row), ageSeconds };
       return absence && isPass(row) ? { ...shown, verdict: "unknown", reasons: [absence] } : shown;
     })
-    .sort((a, b) => rank(a) - rank(b) || order(a.agent, b.agent) || order(a.drive, b.drive));
+    .sort((a, b) => rank(a) - rank(b) || byText(a.agent, b.agent) || byText(a.drive, b.drive));
 }
 
 /** A pass stays on the broker when nobody is left to take it back. */
