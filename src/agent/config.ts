@@ -12,7 +12,7 @@ import {
   mqttSettings,
   parsedText,
   pathFrom,
-  trustPath,
+  trustPaths,
 } from "../fleet/service/settings.ts";
 import { BASELINE_MTU, MAX_SMBUS_MTU } from "../mctp/packet.ts";
 import { InputError } from "../wire/errors.ts";
@@ -21,7 +21,6 @@ import { commandSettings, operatorSettings } from "./remote/operators.ts";
 
 const MAX_NAME_LENGTH = 255;
 const MAX_DRIVES = 4096;
-const MAX_TRUST_PATHS = 256;
 const DEFAULT_INTERVALS = { health: 10_000, smart: 300_000, attest: 3_600_000 };
 const SLOTS = [0, 1, 2, 3, 4, 5, 6, 7, 15];
 
@@ -53,7 +52,7 @@ export function agentSchema(folder: string) {
     agent: z._default(z.string().check(z.minLength(1), z.maxLength(MAX_NAME_LENGTH)), hostname),
     stateDir: z.optional(pathFrom(folder)),
     mqtt: mqttSettings(folder),
-    trust: z.array(trustPath(folder)).check(z.minLength(1), z.maxLength(MAX_TRUST_PATHS)),
+    trust: trustPaths(folder),
     policy: z.optional(pathFrom(folder)),
     drives: z.optional(drives),
     intervals: z.prefault(intervals, {}),

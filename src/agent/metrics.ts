@@ -2,7 +2,7 @@ import { Registry } from "prom-client";
 import manifest from "../../package.json" with { type: "json" };
 import type { HealthReport } from "../fleet/payloads/agent.ts";
 import type { Reply } from "../fleet/service/http.ts";
-import { type Labels, register, type Table, type Value } from "../fleet/service/metrics.ts";
+import { type Labels, PROCESS_METRICS, register, type Table, type Value } from "../fleet/service/metrics.ts";
 import type { Snapshot } from "./drives/monitors.ts";
 
 const BYTES_IN_DATA_UNIT = 512_000;
@@ -31,12 +31,7 @@ const AGENT: Table<AgentStatus> = {
     "0 from a failed reload until a good one.",
     (status) => !status.reloadFailed,
   ],
-  process_resident_memory_bytes: ["Resident memory.", () => process.memoryUsage.rss()],
-  process_cpu_seconds_total: [
-    "User and system CPU time.",
-    () => (process.cpuUsage().user + process.cpuUsage().system) / 1e6,
-  ],
-  process_start_time_seconds: ["When the process started.", () => performance.timeOrigin / 1000],
+  ...PROCESS_METRICS,
 };
 
 const ADDRESS: Table<Snapshot> = {

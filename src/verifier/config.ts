@@ -8,10 +8,9 @@ import {
   logLevel,
   mqttSettings,
   pathFrom,
-  trustPath,
+  trustPaths,
 } from "../fleet/service/settings.ts";
 
-const MAX_TRUST_PATHS = 256;
 const DEFAULT_INTERVAL_MS = 600_000;
 const DEFAULT_LISTEN = { host: "127.0.0.1", port: 8480 };
 const LONGEST_PAUSE_MS = 5000;
@@ -27,7 +26,7 @@ export function verifierSchema(folder: string) {
     .strictObject({
       version: formatVersion,
       mqtt: mqttSettings(folder),
-      trust: z.array(trustPath(folder)).check(z.minLength(1), z.maxLength(MAX_TRUST_PATHS)),
+      trust: trustPaths(folder),
       policy: path,
       stateDir: path,
       key: path,

@@ -8,6 +8,15 @@ export type Value = number | string | boolean | null | undefined;
 /** A name that ends in `_total` is a counter. */
 export type Table<Source> = Record<string, [help: string, read: (source: Source) => Value | [Labels, Value][]]>;
 
+export const PROCESS_METRICS: Table<unknown> = {
+  process_resident_memory_bytes: ["Resident memory.", () => process.memoryUsage.rss()],
+  process_cpu_seconds_total: [
+    "User and system CPU time.",
+    () => (process.cpuUsage().user + process.cpuUsage().system) / 1e6,
+  ],
+  process_start_time_seconds: ["When the process started.", () => performance.timeOrigin / 1000],
+};
+
 export function register<Source>(registry: Registry, table: Table<Source>, sources: [Labels, Source][]): void {
   for (const [name, [help, read]] of Object.entries(table)) {
     const series = sources.flatMap(([common, source]) => {

@@ -8,6 +8,7 @@ import { InputError } from "../../wire/errors.ts";
 import { parseBrokerUrl } from "../mqtt/broker-address.ts";
 
 const UNIT_MS: Record<string, number> = { ms: 1, s: 1000, m: 60_000, h: 3_600_000, d: 86_400_000 };
+const MAX_TRUST_PATHS = 256;
 const SHORTEST_DURATION_MS = 10;
 
 /** Text that a parser accepts. What the parser throws becomes a fault at that line. */
@@ -91,6 +92,10 @@ export function mqttSettings(folder: string) {
 
 export function trustPath(folder: string) {
   return parsedText((text) => (text === SIM_TRUST ? text : resolvePath(folder, text)));
+}
+
+export function trustPaths(folder: string) {
+  return z.array(trustPath(folder)).check(z.minLength(1), z.maxLength(MAX_TRUST_PATHS));
 }
 
 /** `HOST:PORT`, or a port alone for loopback. */

@@ -1,7 +1,7 @@
 import { Registry } from "prom-client";
 import manifest from "../../../package.json" with { type: "json" };
 import type { Reply } from "../../fleet/service/http.ts";
-import { type Labels, register, type Table, type Value } from "../../fleet/service/metrics.ts";
+import { type Labels, PROCESS_METRICS, register, type Table, type Value } from "../../fleet/service/metrics.ts";
 import { MAX_DRIVES } from "../../fleet/view/view.ts";
 import type { DriveRow, FleetSummary } from "./api.ts";
 import { wholeNumber } from "./query.ts";
@@ -33,8 +33,7 @@ const VERIFIER: Table<FleetSource> = {
     "Messages about more drives than it can show.",
     ({ view }) => view.dropped.overflow,
   ],
-  process_resident_memory_bytes: ["Resident memory.", () => process.memoryUsage.rss()],
-  process_start_time_seconds: ["When the process started.", () => performance.timeOrigin / 1000],
+  ...PROCESS_METRICS,
 };
 
 const FLEET: Table<Omit<FleetSummary, "ready"> & { omitted: number }> = {
