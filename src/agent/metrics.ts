@@ -1,12 +1,12 @@
 import { Registry } from "prom-client";
 import manifest from "../../package.json" with { type: "json" };
+import { VERDICT_NAMES } from "../attest/verdict.ts";
 import type { HealthReport } from "../fleet/payloads/agent.ts";
 import type { Reply } from "../fleet/service/http.ts";
 import { type Labels, PROCESS_METRICS, register, type Table, type Value } from "../fleet/service/metrics.ts";
 import type { Snapshot } from "./drives/monitors.ts";
 
 const BYTES_IN_DATA_UNIT = 512_000;
-const VERDICTS = ["trusted", "authentic", "untrusted", "unknown"];
 
 export interface AgentStatus {
   agent: string;
@@ -48,7 +48,7 @@ const DRIVE: Table<Snapshot> = {
   ],
   sideband_drive_verdict: [
     "1 for the drive's verdict, and 0 for the others.",
-    (drive) => VERDICTS.map((verdict) => [{ verdict }, verdict === (drive.verdict?.verdict ?? "unknown")]),
+    (drive) => VERDICT_NAMES.map((verdict) => [{ verdict }, verdict === (drive.verdict?.verdict ?? "unknown")]),
   ],
   sideband_drive_last_poll_timestamp_seconds: ["When it was last polled.", (drive) => divided(drive.polledAt, 1000)],
   sideband_drive_last_attestation_timestamp_seconds: [

@@ -1,6 +1,7 @@
 import type { ChainSummary } from "./chain-summary.ts";
 
-export type VerdictName = "trusted" | "authentic" | "untrusted" | "unknown";
+export const VERDICT_NAMES = ["trusted", "authentic", "untrusted", "unknown"] as const;
+export type VerdictName = (typeof VERDICT_NAMES)[number];
 
 export interface Reason {
   /** Stable, for scripts. */

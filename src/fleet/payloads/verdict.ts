@@ -1,5 +1,6 @@
 import * as z from "zod/mini";
 import type { Verdict } from "../../attest/verdict.ts";
+import { VERDICT_NAMES } from "../../attest/verdict.ts";
 import { about, open } from "./parts.ts";
 
 /** A key that is added to a verdict's type fails the type check until it is described here. */
@@ -61,7 +62,7 @@ const appraisal = open({
 
 /** Everything that `attest` and `verify` print. */
 export const verdictShape = {
-  verdict: z.enum(["trusted", "authentic", "untrusted", "unknown"]),
+  verdict: z.enum(VERDICT_NAMES),
   reasons: about("Why it is not a pass. Empty on a pass.", reasons),
   warnings: about("Worth knowing, but no bar to a pass.", reasons),
   spdmVersion: z.nullable(text),

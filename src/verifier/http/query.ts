@@ -1,3 +1,4 @@
+import { VERDICT_NAMES } from "../../attest/verdict.ts";
 import { InputError } from "../../wire/errors.ts";
 import { byText } from "../../wire/text.ts";
 import type { DriveList, DriveRow, SortKey, Stamp } from "./api.ts";
@@ -27,7 +28,7 @@ export function listDrives(rows: DriveRow[], query: URLSearchParams): Omit<Drive
     if (!KEYS.includes(key)) throw badQuery(`there is no parameter "${key}"; there are ${KEYS.join(", ")}`);
     if (query.getAll(key).length > 1) throw badQuery(`${key} is given twice`);
   }
-  const verdict = choice(query, "verdict", ["trusted", "authentic", "untrusted", "unknown"]);
+  const verdict = choice(query, "verdict", VERDICT_NAMES);
   const attention = choice(query, "attention", ["true", "false"]);
   const sort = choice(query, "sort", Object.keys(ORDERS) as SortKey[]) ?? "attention";
   const offset = wholeNumber(query, "offset", 0, Number.MAX_SAFE_INTEGER) ?? 0;
@@ -52,7 +53,7 @@ function mentions({ drive, agent, serial, model, firmware, concerns }: DriveRow,
   return words.every((word) => text.includes(word));
 }
 
-function choice<T extends string>(query: URLSearchParams, key: string, choices: T[]): T | undefined {
+function choice<T extends string>(query: URLSearchParams, key: string, choices: readonly T[]): T | undefined {
   const found = choices.find((each) => each === query.get(key));
   if (query.has(key) && !found) throw badQuery(`${key} must be one of ${choices.join(", ")}`);
   return found;
