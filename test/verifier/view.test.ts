@@ -33,7 +33,7 @@ test("events are bounded, newest first, and one that arrives twice counts once",
     const payload = { id: String(count >> 1), at, type: "t", severity: "info", drive: "A", message: "m" };
     view.feed({ kind: "events", names, payload });
   }
-  expect([view.changes, view.events().length, view.detail("one", "A").events.length]).toEqual([600, 500, 20]);
+  expect([view.events().length, view.detail("one", "A").events.length]).toEqual([500, 20]);
   expect(view.events()[0].id).toBe("599");
 });
 

@@ -45,22 +45,9 @@ export class FleetView {
   readonly #drives = new Map<string, Entry>();
   readonly #agents = new Map<string, "online" | "offline">();
   readonly #events: FleetEvent[] = [];
-  readonly #listeners = new Set<() => void>();
-  #changes = 0;
 
   constructor(options: ViewOptions) {
     this.#options = options;
-  }
-
-  /** Rises with each message taken. A verdict that ends by itself changes `rows` but not this. */
-  get changes(): number {
-    return this.#changes;
-  }
-
-  /** Calls back at once on every change, so a listener should only schedule its work. Returns what removes it. */
-  onChange(listener: () => void): () => void {
-    this.#listeners.add(listener);
-    return () => void this.#listeners.delete(listener);
   }
 
   /** Messages of other kinds are ignored. */
@@ -148,7 +135,6 @@ export class FleetView {
   #takeAgent(agent: string, state: "online" | "offline"): void {
     if (this.#agents.size < MAX_DRIVES || this.#agents.has(agent)) this.#agents.set(agent, state);
     else this.dropped.overflow++;
-    this.#changed();
   }
 
   #takeEvent(agent: string, { id, at, type, severity, drive, message }: AgentEvent): void {
@@ -166,14 +152,11 @@ export class FleetView {
     keepNewest(this.#events, event, MAX_EVENTS);
     const entry = drive === undefined ? undefined : this.#entry({ agent, drive });
     if (entry) keepNewest(entry.events, event, MAX_DRIVE_EVENTS);
-    this.#changed();
   }
 
   #set(names: Names, facts: Partial<DriveFacts>): void {
     const entry = this.#entry(names);
-    if (!entry) return;
-    Object.assign(entry.facts, facts);
-    this.#changed();
+    if (entry) Object.assign(entry.facts, facts);
   }
 
   #entry({ agent, drive }: Names): Entry | undefined {
@@ -183,11 +166,6 @@ export class FleetView {
       else this.#drives.set(place, { facts: { agent, drive }, events: [], history: new History() });
     }
     return this.#drives.get(place);
-  }
-
-  #changed(): void {
-    this.#changes++;
-    for (const listener of this.#listeners) listener();
   }
 }
 
