@@ -2,7 +2,7 @@ import { openDrive } from "../drive/open.ts";
 import { createLogger } from "../fleet/service/logger.ts";
 import { systemClock } from "../wire/clock.ts";
 import { type Agent, startAgent } from "./agent.ts";
-import { type AgentSetup, loadSetup } from "./setup.ts";
+import { type AgentSetup, loadAgentSetup } from "./setup.ts";
 
 export interface RunningAgent {
   /** Keeps the old setup, and rejects, if the files are wrong. An event tells how it went. */
@@ -12,7 +12,7 @@ export interface RunningAgent {
 
 /** The agent of a configuration file, on this host's clock and drives, with its log and its status server. */
 export async function runAgent(path: string, sink?: { write(line: string): void }): Promise<RunningAgent> {
-  const setup = await loadSetup(path);
+  const setup = await loadAgentSetup(path);
   const logger = createLogger(setup.config.logLevel, sink);
   const onReload = ({ config }: AgentSetup) => {
     logger.level = config.logLevel;
@@ -33,7 +33,7 @@ export async function runAgent(path: string, sink?: { write(line: string): void 
     async reload() {
       let loaded: Promise<AgentSetup> | undefined;
       await agent.reload(() => {
-        loaded = loadSetup(path);
+        loaded = loadAgentSetup(path);
         return loaded;
       });
       await loaded;

@@ -19,7 +19,7 @@ export interface AgentSetup {
 }
 
 /** One InputError lists the faults of all the files, each with its line. */
-export async function loadSetup(path: string): Promise<AgentSetup> {
+export async function loadAgentSetup(path: string): Promise<AgentSetup> {
   const file = new YamlFile(path, "bad-config");
   const config = file.parse(agentSchema(file.folder));
   const dialer = await namedDialer(file);

@@ -1,13 +1,13 @@
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { loadSetup } from "../../src/agent/setup.ts";
+import { loadAgentSetup } from "../../src/agent/setup.ts";
 import { scratchFolder } from "../support/cli.ts";
 
 const folder = scratchFolder();
 
 function load(files) {
   for (const [name, lines] of Object.entries(files)) writeFileSync(join(folder, name), lines.join("\n"));
-  return loadSetup(join(folder, "agent.yaml"));
+  return loadAgentSetup(join(folder, "agent.yaml"));
 }
 
 test("the faults of every named file come with the configuration's own", async () => {

@@ -2,7 +2,7 @@ import { spawnSync } from "node:child_process";
 import { existsSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { startAgent as startInProcess } from "../../src/agent/agent.ts";
-import { loadSetup } from "../../src/agent/setup.ts";
+import { loadAgentSetup } from "../../src/agent/setup.ts";
 import { openDrive } from "../../src/drive/open.ts";
 import { SimBus } from "../../src/sim/bus.ts";
 import { createSimDrive } from "../../src/sim/profiles.ts";
@@ -284,7 +284,7 @@ test("without `drives` the agent follows mctpd, and a reload switches between a 
   agents.push(await startBus(broker.folder));
   const mctpd = await startMctpd(busAddress, [{ eid: 9, types: DRIVE }]);
   agents.push(mctpd);
-  const load = (drives) => loadSetup(configure({ drives }).at(-1));
+  const load = (drives) => loadAgentSetup(configure({ drives }).at(-1));
   const agent = await startInProcess(await load(undefined), {
     clock,
     logger: { info() {}, warn() {}, error() {} },

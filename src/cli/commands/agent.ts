@@ -18,8 +18,8 @@ export const command = defineCommand({
   options: serviceOptions,
   async run({ options }) {
     if (options.check) {
-      const { loadSetup } = await import("../../agent/setup.ts");
-      return checked(options.config, await loadSetup(options.config));
+      const { loadAgentSetup } = await import("../../agent/setup.ts");
+      return checked(options.config, await loadAgentSetup(options.config));
     }
     // V8 would grow its heap by tens of megabytes, which a BMC lacks and polling does not need.
     // Loading the agent is enough to grow it, so that comes after.

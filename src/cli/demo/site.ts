@@ -1,6 +1,6 @@
 // The services are the real ones, and read real configuration files.
 import { startAgent } from "../../agent/agent.ts";
-import { loadSetup } from "../../agent/setup.ts";
+import { loadAgentSetup } from "../../agent/setup.ts";
 import { policyText } from "../../attest/policy/edit.ts";
 import { openDrive } from "../../drive/open.ts";
 import { loadTrust } from "../../drive/trust.ts";
@@ -71,7 +71,7 @@ export async function startSite(stops: (() => Promise<void>)[]): Promise<Site> {
       intervals: { health: "2s", smart: "10s" },
       operators: [{ key: "operator.key.pub", role: "admin" }],
     });
-    stops.push((await startAgent(await loadSetup(file), { clock, logger, openDrive })).stop);
+    stops.push((await startAgent(await loadAgentSetup(file), { clock, logger, openDrive })).stop);
   }
   return { broker: broker.url, page: page.url, folder };
 }

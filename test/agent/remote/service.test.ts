@@ -2,7 +2,7 @@ import { randomUUID } from "node:crypto";
 import { existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { RemoteCommands } from "../../../src/agent/remote/service.ts";
-import { loadSetup } from "../../../src/agent/setup.ts";
+import { loadAgentSetup } from "../../../src/agent/setup.ts";
 import { signCommand } from "../../../src/fleet/commands/command.ts";
 import { createKeyFiles, newKey, readPublicKey } from "../../../src/fleet/signing/keys.ts";
 import { StateFolder } from "../../../src/fleet/state/state-folder.ts";
@@ -103,7 +103,7 @@ test("the result key outlasts a restart, its .pub is made again, and a damaged o
 describe("the configuration", () => {
   function load(text) {
     writeFileSync(join(folder, "agent.yaml"), `mqtt: { url: "mqtt://127.0.0.1" }\ntrust: ["sim:"]\n${text}`);
-    return loadSetup(join(folder, "agent.yaml"));
+    return loadAgentSetup(join(folder, "agent.yaml"));
   }
 
   test("makes one operator of a key that is listed twice", async () => {
