@@ -11,7 +11,9 @@ import { defineOperation, type Operation, readOnly } from "../../operation.ts";
 import { integer, optional, toggle } from "../../parameters.ts";
 import { changingChannel } from "../shared/changing-channel.ts";
 import { humanReadable, pageReport, vendorSpecific } from "../shared/page-view.ts";
-import { zoneIoOperations } from "./io.ts";
+import { zoneActions } from "./actions.ts";
+import { append } from "./append.ts";
+import { zoneReport } from "./report.ts";
 
 const namespaceId = optional(
   integer({ help: "the zoned namespace, unless the address names it", short: "n" }, ALL_NAMESPACES - 1, 1),
@@ -63,4 +65,4 @@ const changedZoneList = defineOperation({
   present: (bytes) => pageReport(changedZonesPage, bytes, {}),
 });
 
-export const zoneOperations: readonly Operation[] = [idCtrl, idNs, changedZoneList, ...zoneIoOperations];
+export const zoneOperations: readonly Operation[] = [idCtrl, idNs, changedZoneList, zoneReport, ...zoneActions, append];
