@@ -10,9 +10,8 @@ import type { Drive } from "../../drive.ts";
 import { readIdentity } from "../../inventory.ts";
 import { defineOperation, type OperationContext } from "../../operation.ts";
 import { type Arguments, integer, optional, toggle, withDefault } from "../../parameters.ts";
+import { changed, changeReport } from "./change-report.ts";
 import {
-  changed,
-  changeReport,
   lbaFormatWith,
   namespaceId,
   namespaceText,

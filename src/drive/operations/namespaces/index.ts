@@ -4,9 +4,10 @@ import { MAX_LISTED_CONTROLLERS } from "../../../nvme/pages/namespaces/lists.ts"
 import { InputError } from "../../../wire/errors.ts";
 import { defineOperation, type Operation } from "../../operation.ts";
 import { integerList, optional } from "../../parameters.ts";
+import { changed, changeReport } from "./change-report.ts";
 import { createNs } from "./create.ts";
 import { format } from "./format.ts";
-import { changed, changeReport, namespaceId, namespaceText, namespaceToChange, readController } from "./target.ts";
+import { namespaceId, namespaceText, namespaceToChange, readController } from "./target.ts";
 
 const deleteNs = defineOperation({
   name: "delete-ns",

@@ -3,7 +3,6 @@ import { type IdCtrl, idCtrlLayout } from "../../../nvme/pages/id-ctrl.ts";
 import { type IdNs, idNsLayout, lbaFormatsOf } from "../../../nvme/pages/namespaces/id-ns.ts";
 import { InputError } from "../../../wire/errors.ts";
 import type { Drive } from "../../drive.ts";
-import type { Report } from "../../operation.ts";
 import { integer, optional } from "../../parameters.ts";
 
 export const namespaceId = optional(
@@ -53,21 +52,4 @@ export function lbaFormatWith(drive: Drive, namespace: IdNs, blockSize: number):
   throw new InputError("bad-argument", `${drive.address} has no format of ${blockSize}-byte blocks without metadata`, {
     hint: "`id-ns` lists the formats.",
   });
-}
-
-export interface NamespaceChange {
-  nsid: number;
-  /** This host's kernel owns the drive, and may still have the namespace as it was. */
-  rescan: boolean;
-}
-
-export function changed(drive: Drive, nsid: number): NamespaceChange {
-  return { nsid, rescan: drive.ports.io !== undefined };
-}
-
-const RESCAN_NOTE =
-  "Have the kernel rescan before you use the namespace: echo 1 > /sys/class/nvme/nvmeX/rescan_controller";
-
-export function changeReport(change: NamespaceChange, line: string): Report {
-  return { json: () => change, text: () => (change.rescan ? `${line}\n${RESCAN_NOTE}` : line) };
 }
