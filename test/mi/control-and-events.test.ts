@@ -4,7 +4,8 @@ import { watchEvents } from "../../src/drive/events.ts";
 import { readHealth } from "../../src/drive/health.ts";
 import { readIdentity } from "../../src/drive/inventory.ts";
 import { driveOn, openDrive } from "../../src/drive/open.ts";
-import { miControlOperations } from "../../src/drive/operations/mi/control.ts";
+import { controlOperations } from "../../src/drive/operations/mi/control.ts";
+import { eventOperations } from "../../src/drive/operations/mi/events.ts";
 import { perform } from "../../src/drive/perform.ts";
 import { readQuirksFile } from "../../src/drive/quirks-file.ts";
 import { listenOnKernel } from "../../src/mctp/kernel-listeners.ts";
@@ -29,6 +30,8 @@ import { FakeClock } from "../support/fake-clock.ts";
 import { describeShared, sharedJson } from "../support/shared.ts";
 import { operate } from "../support/sim.ts";
 
+const operations = [...controlOperations, ...eventOperations];
+
 async function rig(options = {}, quirks = []) {
   const clock = new FakeClock();
   const bus = new SimBus({ clock });
@@ -39,7 +42,7 @@ async function rig(options = {}, quirks = []) {
     (
       await operate(
         { clock, drive },
-        miControlOperations.find((one) => one.name === `mi ${name}`),
+        operations.find((one) => one.name === `mi ${name}`),
         flags,
       )
     ).json();
@@ -141,10 +144,7 @@ describe("control primitives", () => {
   });
 
   test("Pause and Abort ask first, and an Abort whose reply is lost is not sent again", async () => {
-    expect(miControlOperations.filter(({ danger }) => danger?.({})).map(({ name }) => name)).toEqual([
-      "mi pause",
-      "mi abort",
-    ]);
+    expect(operations.filter(({ danger }) => danger?.({})).map(({ name }) => name)).toEqual(["mi pause", "mi abort"]);
     const { sim, mi } = await rig({ retries: 2 });
     sim.addFault(lostReply({ when: (request) => request[1] === 0, count: 1 }));
     await expect(mi("abort")).rejects.toMatchObject({ code: "outcome-unknown" });
@@ -232,7 +232,7 @@ describe("events", () => {
   test("an interrupted watch shows what came, and leaves the events as it found them", async () => {
     const { clock, sim, drive, mi } = await rig();
     await mi("events-set", { enable: "life-used" });
-    const watch = miControlOperations.find(({ name }) => name === "mi events-watch");
+    const watch = operations.find(({ name }) => name === "mi events-watch");
     const steps = [];
     clock.after(500, () => {
       sim.model.sensorFailed = true;

@@ -4,7 +4,6 @@ import { health } from "./health.ts";
 import { identifyOperations } from "./identify.ts";
 import { logOperations } from "./logs/index.ts";
 import { maintenanceOperations } from "./maintenance/index.ts";
-import { miControlOperations } from "./mi/control.ts";
 import { miOperations } from "./mi/index.ts";
 import { namespaceOperations } from "./namespaces/index.ts";
 import { rawOperations } from "./raw/index.ts";
@@ -21,6 +20,5 @@ export const OPERATIONS: readonly Operation[] = [
   ...rawOperations,
   ...zoneOperations,
   ...miOperations,
-  ...miControlOperations,
   ...spdmOperations,
 ];

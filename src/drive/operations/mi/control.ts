@@ -5,7 +5,6 @@ import { table } from "../../../wire/table.ts";
 import { type Drive, retryRead } from "../../drive.ts";
 import { defineOperation, type Operation } from "../../operation.ts";
 import { integer, optional, toggle, withDefault } from "../../parameters.ts";
-import { eventOperations } from "./events.ts";
 
 const slot = optional(integer({ help: "the command slot to act on (default: that of --command-slot)" }, 1));
 
@@ -116,4 +115,4 @@ const replay = defineOperation({
   },
 });
 
-export const miControlOperations: readonly Operation[] = [pause, resume, abort, getState, replay, ...eventOperations];
+export const controlOperations: readonly Operation[] = [pause, resume, abort, getState, replay];

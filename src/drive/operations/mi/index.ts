@@ -1,5 +1,7 @@
 import type { Operation } from "../../operation.ts";
 import { getConfig, setConfig } from "./configuration.ts";
+import { controlOperations } from "./control.ts";
+import { eventOperations } from "./events.ts";
 import { controllerHealth, subsystemHealth } from "./health.ts";
 import { controllers, info, readData } from "./info.ts";
 import { reset, shutdown } from "./power.ts";
@@ -19,4 +21,6 @@ export const miOperations: readonly Operation[] = [
   shutdown,
   miXfer,
   adminXfer,
+  ...controlOperations,
+  ...eventOperations,
 ];
