@@ -7,9 +7,13 @@ const MAX_GAP_MS = 1000;
 
 const words = z.string().check(z.minLength(1));
 
+/** Vendor ids are usually printed in hex without the 0x, and YAML then takes most of them for text. */
+const hexAdvice = ({ input }: { input?: unknown }) =>
+  typeof input === "string" ? "must be a number; write hexadecimal as 0x144d" : undefined;
+
 const match = z
   .strictObject({
-    vendorId: z.optional(z.int().check(z.minimum(0), z.maximum(0xffff))),
+    vendorId: z.optional(z.int({ error: hexAdvice }).check(z.minimum(0), z.maximum(0xffff))),
     model: z.optional(words),
     firmware: z.optional(words),
   })

@@ -350,5 +350,9 @@ describe("slots, flags and quirks", () => {
   test("a wrong file of quirks is refused with every fault", async () => {
     const quirks = fileOf("version: 2\nquirks:\n  - { name: x, match: {}, minGapMs: 1 }");
     await expect(openDrive("sim:", { quirks })).rejects.toThrow(/:1: version: must be 1\n.*:3: .*needs vendorId/);
+    const bareHex = fileOf("version: 1\nquirks: [{ name: x, match: { vendorId: 144D }, minGapMs: 5 }]");
+    expect(() => readQuirksFile(bareHex)).toThrow(/:2: .*vendorId: .*hexadecimal as 0x144d/);
+    const tooLarge = fileOf("version: 1\nquirks: [{ name: x, match: { vendorId: 0x10000 }, minGapMs: 5 }]");
+    expect(() => readQuirksFile(tooLarge)).toThrow(/vendorId: is over the limit of 65535/);
   });
 });
