@@ -1,6 +1,7 @@
 import { createPrivateKey, createPublicKey, type KeyObject } from "node:crypto";
 import type { HashAlgorithm } from "../spdm/algorithms.ts";
 import type { Exchange } from "../spdm/binding.ts";
+import { NEGOTIATION_EXCHANGES } from "../spdm/conversation/start.ts";
 import { decodeChain } from "../spdm/messages/certificate.ts";
 import { Code, decodeHeader } from "../spdm/messages/header.ts";
 import { importPublicKey, type PublicKey, spkiOf } from "../spdm/public-key.ts";
@@ -14,7 +15,6 @@ import { readChainFile } from "./formats/chain-file.ts";
 import { parseCertificate } from "./x509/certificate.ts";
 import { splitDer } from "./x509/der.ts";
 
-const NEGOTIATION_EXCHANGES = 3;
 const DER_KEY_TYPES = ["pkcs8", "sec1", "pkcs1"] as const;
 
 /** From the bytes of a private key file and of its chain: PEM or DER, and the chain in either order. */

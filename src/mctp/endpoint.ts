@@ -31,3 +31,6 @@ export interface MctpEndpoint {
  * same host a message that answers nothing.
  */
 export type MctpHandler = (request: Uint8Array, reply: Listener, tell?: Listener) => void;
+
+/** Takes the integrity-check bit off a message's first byte, and leaves its type. */
+export const TYPE_MASK = 0x7f;

@@ -1,11 +1,11 @@
 import type { Clock } from "../wire/clock.ts";
 import { TransportError } from "../wire/errors.ts";
 import type { Replies } from "./endpoint.ts";
+import { TYPE_MASK } from "./endpoint.ts";
 import type { Packet, RoutedMessage } from "./packet.ts";
 import { Reassembler } from "./reassembly.ts";
 
 export const MAX_UNREAD_REPLIES = 16;
-const TYPE_MASK = 0x7f;
 
 interface Waiter {
   resolve(reply: Uint8Array): void;

@@ -1,8 +1,8 @@
 import type { MctpSocket } from "../linux/addon.ts";
 import type { Clock } from "../wire/clock.ts";
+import { TAG_COUNT } from "./tags.ts";
 
 export const TAG_MASK = 0x07;
-const TAG_COUNT = 8;
 /** How long the tag of a failed request is used only as a last resort. */
 const REST_MS = 10 * 60_000;
 

@@ -1,6 +1,6 @@
 import type { Clock } from "../wire/clock.ts";
 
-const TAG_COUNT = 8;
+export const TAG_COUNT = 8;
 /** How long a tag rests when a reply to it may still come. Linux keeps an unanswered tag as long. */
 export const TAG_REST_MS = 6000;
 /** Longer than a rest, so that only requests still under way can make a wait fail. */

@@ -1,5 +1,5 @@
 import { readCapture } from "../../mctp/capture.ts";
-import { MessageType } from "../../mctp/endpoint.ts";
+import { MessageType, TYPE_MASK } from "../../mctp/endpoint.ts";
 import type { RoutedMessage } from "../../mctp/packet.ts";
 import { type AdminRequest, decodeAdminRequest, decodeAdminResponse } from "../../mi/admin-message.ts";
 import { decodeMessage, MiMessageType } from "../../mi/message.ts";
@@ -21,8 +21,6 @@ import { decodeGetMeasurements, isCutShort } from "../../spdm/messages/measureme
 import { isZero } from "../../wire/bytes.ts";
 import { MalformedError, SidebandError } from "../../wire/errors.ts";
 import { type Evidence, MAX_EXCHANGES } from "../evidence.ts";
-
-const TYPE_MASK = 0x7f;
 
 /** The SPDM conversation in a capture: MCTP type 5, or DSP0286 in NVMe-MI. Secured messages cannot be read. */
 export function decodePcap(bytes: Uint8Array): Evidence {

@@ -7,6 +7,9 @@ import { decodeCapabilities, decodeGetCapabilities } from "../messages/capabilit
 import { codeName, decodeHeader, type Negotiated, VERSIONS, Version, versionName } from "../messages/header.ts";
 import { decodeGetVersion, decodeVersion } from "../messages/version.ts";
 
+/** GET_VERSION to ALGORITHMS. */
+export const NEGOTIATION_EXCHANGES = 3;
+
 /** A conversation that may be sound, but that this release cannot check. */
 export class UncheckableError extends SidebandError {
   readonly exitStatus = Exit.noAnswer;

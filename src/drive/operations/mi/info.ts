@@ -1,4 +1,5 @@
 import { getEndpointId, getMessageTypes, getUuid, getVersions } from "../../../mctp/control.ts";
+import { BASE_SPECIFICATION } from "../../../mctp/control-messages.ts";
 import { MessageType } from "../../../mctp/endpoint.ts";
 import { MAX_CONTROLLER_ID } from "../../../mi/controller-health.ts";
 import { REPLY_WAIT_MS } from "../../../mi/endpoint.ts";
@@ -18,9 +19,6 @@ import {
   inTurn,
   listControllers,
 } from "./structures.ts";
-
-/** Asks Get MCTP Version Support about MCTP itself. */
-const BASE_SPECIFICATION = 0xff;
 
 export const info = defineOperation({
   name: "mi info",

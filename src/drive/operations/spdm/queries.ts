@@ -1,5 +1,6 @@
 import { publicKeyOf } from "../../../attest/x509/signature.ts";
 import { HASH_ALGORITHMS, SIGNATURE_ALGORITHMS } from "../../../spdm/algorithms.ts";
+import { NEGOTIATION_EXCHANGES } from "../../../spdm/conversation/start.ts";
 import { SpdmError } from "../../../spdm/errors.ts";
 import { decodeAlgorithms } from "../../../spdm/messages/algorithms.ts";
 import { Capability, hasCapability } from "../../../spdm/messages/capabilities.ts";
@@ -19,8 +20,6 @@ import type { Drive } from "../../drive.ts";
 import type { Via } from "../../spdm.ts";
 import { converse, filledSlot, offers, readCertificates, withPeer } from "./connect.ts";
 
-/** GET_VERSION to ALGORITHMS. */
-const NEGOTIATION_EXCHANGES = 3;
 const RAW_MEASUREMENTS_ONLY = 0x1;
 const MEASUREMENT_HASHES = {
   "raw values only": RAW_MEASUREMENTS_ONLY,
