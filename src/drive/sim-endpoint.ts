@@ -1,9 +1,8 @@
 import type { MctpEndpoint } from "../mctp/endpoint.ts";
 import { SimBus } from "../sim/bus.ts";
+import { FIRST_SIM_EID } from "../sim/eid.ts";
 import { createSimDrive } from "../sim/profiles.ts";
 import type { Clock } from "../wire/clock.ts";
-
-export const FIRST_SIM_EID = 9;
 
 /** A new simulated drive, alone on its bus. */
 export async function openSimEndpoint(profile: string, clock: Clock): Promise<MctpEndpoint> {

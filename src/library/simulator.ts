@@ -1,4 +1,5 @@
 import { LAST_EID } from "../drive/address.ts";
+import { FIRST_SIM_EID } from "../sim/eid.ts";
 import { systemClock } from "../wire/clock.ts";
 import { check, OBJECT } from "./arguments.ts";
 import type { Profile, Simulation } from "./types.ts";
@@ -10,11 +11,11 @@ const SERIAL = /^[!-~]([ -~]{0,18}[!-~])?$/;
 export async function simulateDrives<Serial extends string>(
   drives: Record<Serial, Profile>,
 ): Promise<Simulation<Serial>> {
-  const { FIRST_EID, startBackplane } = await import("../sim/backplane.ts");
+  const { startBackplane } = await import("../sim/backplane.ts");
   const { defaultSimVendor } = await import("../sim/spdm/vendor.ts");
   check("the drives", drives, OBJECT);
   const serials = Object.keys(drives);
-  const most = LAST_EID - FIRST_EID + 1;
+  const most = LAST_EID - FIRST_SIM_EID + 1;
   check("the drives", serials, {
     wanted: `1 to ${most}, each with a serial number of 1 to 20 ASCII characters`,
     accepts: () => serials.length > 0 && serials.length <= most && serials.every((serial) => SERIAL.test(serial)),

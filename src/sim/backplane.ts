@@ -1,8 +1,8 @@
 import type { Clock } from "../wire/clock.ts";
 import { SimBus } from "./bus.ts";
+import { FIRST_SIM_EID } from "./eid.ts";
 import { createSimDrive, type ProfileName } from "./profiles.ts";
 
-export const FIRST_EID = 9;
 const HOST = "127.0.0.1";
 
 export interface Backplane {
@@ -15,9 +15,9 @@ export async function startBackplane(drives: Record<string, ProfileName>, clock:
   const bus = new SimBus({ clock });
   const slots = Object.entries(drives);
   for (const [slot, [serial, profile]] of slots.entries()) {
-    const drive = await createSimDrive({ profile, eid: FIRST_EID + slot, clock, serial });
+    const drive = await createSimDrive({ profile, eid: FIRST_SIM_EID + slot, clock, serial });
     bus.attach(drive.eid, drive.handle);
   }
   const { port, close } = await bus.listen(HOST, 0);
-  return { addresses: slots.map((_, slot) => `mctp-tcp:${HOST}:${port},${FIRST_EID + slot}`), close };
+  return { addresses: slots.map((_, slot) => `mctp-tcp:${HOST}:${port},${FIRST_SIM_EID + slot}`), close };
 }

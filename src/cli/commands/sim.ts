@@ -1,8 +1,8 @@
 import { LAST_EID, parseListenAddress } from "../../drive/address.ts";
 import { openOutsideResponder } from "../../drive/outside-responder.ts";
 import { choice, integer, optional, repeated, string, withDefault } from "../../drive/parameters.ts";
-import { FIRST_SIM_EID } from "../../drive/sim-endpoint.ts";
 import { SimBus } from "../../sim/bus.ts";
+import { FIRST_SIM_EID } from "../../sim/eid.ts";
 import { createSimDrive, PROFILES } from "../../sim/profiles.ts";
 import { defaultSimVendor } from "../../sim/spdm/vendor.ts";
 import { systemClock as clock } from "../../wire/clock.ts";
