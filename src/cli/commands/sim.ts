@@ -7,6 +7,7 @@ import { createSimDrive, PROFILES } from "../../sim/profiles.ts";
 import { defaultSimVendor } from "../../sim/spdm/vendor.ts";
 import { systemClock as clock } from "../../wire/clock.ts";
 import { writeOutputFile } from "../../wire/files.ts";
+import { hostAndPort } from "../../wire/host.ts";
 import { table } from "../../wire/table.ts";
 import { defineCommand } from "../command.ts";
 import { untilStopped } from "../signals.ts";
@@ -68,7 +69,7 @@ export const command = defineCommand({
     });
     try {
       if (trustOut !== undefined) writeOutputFile(trustOut, vendor.rootPem);
-      const link = `${host.includes(":") ? `[${host}]` : host}:${server.port}`;
+      const link = hostAndPort(host, server.port);
       const rows = drives.map(({ eid, ...rest }) => ({ address: `mctp-tcp:${link},${eid}`, ...rest }));
       await print({
         json: () => ({ listen: link, drives: rows, root: vendor.rootPem }),

@@ -2,6 +2,7 @@ import { once } from "node:events";
 import { createServer, type IncomingHttpHeaders, type IncomingMessage } from "node:http";
 import type { AddressInfo } from "node:net";
 import { errnoOf, InputError, messageOf } from "../../wire/errors.ts";
+import { hostAndPort } from "../../wire/host.ts";
 import type { Logger } from "./logger.ts";
 
 const MAX_CONNECTIONS = 64;
@@ -65,14 +66,13 @@ export async function serveHttp(
   server.maxRequestsPerSocket = 1;
   server.timeout = REQUEST_DEADLINE_MS;
 
-  const name = host.includes(":") ? `[${host}]` : host;
   await once(server.listen(port, host), "listening").catch((cause) => {
     const why = LISTEN_FAILURES[errnoOf(cause) ?? ""] ?? messageOf(cause);
-    throw new InputError("cannot-listen", `cannot listen on ${name}:${port}: ${why}`, { cause });
+    throw new InputError("cannot-listen", `cannot listen on ${hostAndPort(host, port)}: ${why}`, { cause });
   });
   server.on("error", (error) => logger.warn({ reason: messageOf(error) }, "cannot accept an HTTP connection"));
   return {
-    url: `http://${name}:${(server.address() as AddressInfo).port}`,
+    url: `http://${hostAndPort(host, (server.address() as AddressInfo).port)}`,
     close: () => new Promise((resolve) => server.close(() => resolve()).closeAllConnections()),
   };
 }
