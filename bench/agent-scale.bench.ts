@@ -1,5 +1,5 @@
-import { FIRST_SIM_EID } from "../src/drive/sim-endpoint.ts";
 import { SimBus } from "../src/sim/bus.ts";
+import { FIRST_SIM_EID } from "../src/sim/eid.ts";
 import { createSimDrive } from "../src/sim/profiles.ts";
 import { defaultSimVendor } from "../src/sim/spdm/vendor.ts";
 import { systemClock as clock } from "../src/wire/clock.ts";
