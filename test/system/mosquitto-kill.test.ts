@@ -1,23 +1,16 @@
 import { once } from "node:events";
 import { existsSync, readdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
 import { createServer } from "node:net";
-import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import fc from "fast-check";
-import { SimBus } from "../../src/sim/bus.ts";
-import { createSimDrive } from "../../src/sim/profiles.ts";
-import { createSimVendor } from "../../src/sim/spdm/index.ts";
-import { systemClock as clock } from "../../src/wire/clock.ts";
 import { eventually, SIDEBAND, start, startSideband } from "../support/cli.ts";
-import { Mosquitto } from "./mosquitto.ts";
+import { openRack } from "./rack.ts";
 
 const AGENT = "sideband/v1/agents/a";
 const KILLS = 100;
 const SEED = Number(process.env.SEED ?? 1);
-const vendor = await createSimVendor();
 
-let [broker, link, deadEnd, subscriber, agents] = [];
-const file = (name) => join(broker.folder, name);
+let [rack, file, broker, deadEnd, subscriber] = [];
 const wholeLines = (text) =>
   text
     .split("\n")
@@ -29,31 +22,24 @@ const heard = (expected) => eventually(() => expect(events()).toContainEqual(exp
 const healthCount = () => subscriber.messages().filter(({ topic }) => topic.endsWith("/health")).length;
 
 beforeEach(async () => {
-  const bus = new SimBus({ clock });
-  [broker, link, agents] = [await Mosquitto.create(), await bus.listen("127.0.0.1", 0), []];
-  bus.attach(9, (await createSimDrive({ profile: "healthy", eid: 9, clock, vendor, serial: "A" })).handle);
+  rack = await openRack();
+  ({ broker, file } = rack);
   deadEnd = createServer((socket) => socket.destroy()).listen(0, "127.0.0.1");
   await once(deadEnd, "listening");
-  writeFileSync(file("root.pem"), vendor.rootPem);
   await broker.start(["allow_anonymous true", "log_type information", "log_type subscribe"]);
   subscriber = broker.subscribe("sideband/#");
   await broker.waitForLog(/ 1 sideband\/#/);
 });
 
 afterEach(async () => {
-  await Promise.all(agents.map((agent) => agent.stop("SIGKILL")));
+  await rack.close();
   deadEnd.close();
-  await Promise.all([link.close(), broker.remove()]);
 });
 
 function startAgent({ online = true, launch = startSideband } = {}) {
   const url = online ? broker.url : `mqtt://127.0.0.1:${deadEnd.address().port}`;
-  const drives = [`mctp-tcp:127.0.0.1:${link.port},9`];
   const intervals = { health: "100ms", smart: "200ms", attest: "500ms" };
-  const config = { agent: "a", stateDir: "state", mqtt: { url }, trust: ["root.pem"], drives, intervals };
-  writeFileSync(file("agent.json"), JSON.stringify(config));
-  agents.push(launch(["agent", "--config", file("agent.json")]));
-  return agents.at(-1);
+  return rack.own(launch(rack.configure({ stateDir: "state", mqtt: { url }, intervals })));
 }
 
 /** Every event that the file has held since it was last compacted, read without the product's code. */

@@ -1,42 +1,22 @@
 import { execFileSync } from "node:child_process";
 import { writeFileSync } from "node:fs";
-import { join } from "node:path";
-import { SimBus } from "../../src/sim/bus.ts";
-import { createSimDrive } from "../../src/sim/profiles.ts";
-import { createSimVendor } from "../../src/sim/spdm/index.ts";
-import { systemClock as clock } from "../../src/wire/clock.ts";
 import { eventually, sideband, startSideband } from "../support/cli.ts";
-import { Mosquitto } from "./mosquitto.ts";
+import { openRack } from "./rack.ts";
 
 const AGENT = "sideband/v1/agents/rack%201";
 const topic = (drive, leaf) => `${AGENT}/drives/${drive}/${leaf}`;
-const vendor = await createSimVendor();
 
-let [broker, bus, link, agents] = [];
-const file = (name) => join(broker.folder, name);
+let [rack, broker, bus, link, file, plug] = [];
 
 beforeEach(async () => {
-  [broker, bus, agents] = [await Mosquitto.create(), new SimBus({ clock }), []];
-  link = await bus.listen("127.0.0.1", 0);
-  writeFileSync(file("root.pem"), vendor.rootPem);
-  await plug(9, "A");
+  rack = await openRack();
+  ({ broker, bus, link, file, plug } = rack);
 });
-
-afterEach(async () => {
-  await Promise.all(agents.map((agent) => agent.stop("SIGKILL")));
-  await Promise.all([link.close(), broker.remove()]);
-});
-
-async function plug(eid, serial, profile = "healthy") {
-  bus.attach(eid, (await createSimDrive({ profile, eid, clock, vendor, serial })).handle);
-}
+afterEach(() => rack.close());
 
 function startAgent({ eids = [9], mqtt = {} } = {}) {
-  const drives = eids.map((eid) => `mctp-tcp:127.0.0.1:${link.port},${eid}`);
-  const config = { agent: "rack 1", mqtt: { url: broker.url, ...mqtt }, trust: ["root.pem"], drives };
-  writeFileSync(file("agent.json"), JSON.stringify({ ...config, intervals: { health: "100ms" } }));
-  agents.push(startSideband(["agent", "--config", file("agent.json")]));
-  return agents.at(-1);
+  const keys = { agent: "rack 1", mqtt: { url: broker.url, ...mqtt }, drives: eids.map(rack.address) };
+  return rack.own(startSideband(rack.configure(keys)));
 }
 
 /** Resolves once the subscription stands, so that it misses no unretained message. */

@@ -1,53 +1,28 @@
 import { spawnSync } from "node:child_process";
 import { existsSync, writeFileSync } from "node:fs";
-import { join } from "node:path";
 import { startAgent as startInProcess } from "../../src/agent/agent.ts";
 import { loadAgentSetup } from "../../src/agent/setup.ts";
 import { openDrive } from "../../src/drive/open.ts";
-import { SimBus } from "../../src/sim/bus.ts";
-import { createSimDrive } from "../../src/sim/profiles.ts";
 import { createSimVendor } from "../../src/sim/spdm/index.ts";
 import { systemClock as clock } from "../../src/wire/clock.ts";
 import { eventually, SIDEBAND, sideband, start, startSideband } from "../support/cli.ts";
 import { DRIVE, FakeKernel } from "../support/discovery.ts";
 import { busAddressIn, startBus, startMctpd } from "./dbus.ts";
-import { Mosquitto } from "./mosquitto.ts";
+import { openRack } from "./rack.ts";
 
 const AGENT = "sideband/v1/agents/a";
 const OPEN = ["allow_anonymous true", "log_type information", "log_type notice", "log_type subscribe"];
 const topic = (drive, leaf) => `${AGENT}/drives/${drive}/${leaf}`;
-const vendor = await createSimVendor();
 
-let [broker, bus, link, agents] = [];
-const file = (name) => join(broker.folder, name);
-const address = (eid) => `mctp-tcp:127.0.0.1:${link.port},${eid}`;
+let [rack, broker, bus, file, address, plug, configure] = [];
 
 beforeEach(async () => {
-  [broker, bus, agents] = [await Mosquitto.create(), new SimBus({ clock }), []];
-  link = await bus.listen("127.0.0.1", 0);
-  writeFileSync(file("root.pem"), vendor.rootPem);
-  await plug(9, "A");
+  rack = await openRack();
+  ({ broker, bus, file, address, plug, configure } = rack);
 });
+afterEach(() => rack.close());
 
-afterEach(async () => {
-  await Promise.all(agents.map((agent) => agent.stop("SIGKILL")));
-  await Promise.all([link.close(), broker.remove()]);
-});
-
-async function plug(eid, serial, profile = "healthy") {
-  bus.attach(eid, (await createSimDrive({ profile, eid, clock, vendor, serial })).handle);
-}
-
-function configure(keys = {}) {
-  const usual = { agent: "a", mqtt: { url: broker.url }, trust: ["root.pem"], drives: [address(9)] };
-  writeFileSync(file("agent.json"), JSON.stringify({ ...usual, intervals: { health: "100ms" }, ...keys }, null, 1));
-  return ["agent", "--config", file("agent.json")];
-}
-
-function startAgent(keys) {
-  agents.push(startSideband(configure(keys)));
-  return agents.at(-1);
-}
+const startAgent = (keys) => rack.own(startSideband(configure(keys)));
 
 async function startBroker() {
   await broker.start(OPEN);
@@ -192,7 +167,7 @@ test.each([
     SIDEBAND,
     ...configure({ stateDir }),
   ]);
-  agents.push(agent);
+  rack.own(agent);
   await live.event({ type: "state-unwritable" });
   await live.event({ type: "verdict", drive: "A", to: "authentic" });
   const { payload } = await live.latest(topic("A", "health"), { temperatureC: 41 });
@@ -246,7 +221,7 @@ test.each([
 ])("a log that %s stops no telemetry", async (_, redirect) => {
   const live = await startBroker();
   const agent = start("sh", ["-c", `${redirect}; exec "$@"`, file("log"), process.execPath, SIDEBAND, ...configure()]);
-  agents.push(agent);
+  rack.own(agent);
   await live.latest(topic("A", "attestation"), { verdict: "authentic" });
   expect((await agent.stop()).status).toBe(0);
 });
@@ -281,9 +256,9 @@ test("without `drives` the agent follows mctpd, and a reload switches between a 
   await plug(10, "B");
   const live = await startBroker();
   const busAddress = busAddressIn(broker.folder);
-  agents.push(await startBus(broker.folder));
+  rack.own(await startBus(broker.folder));
   const mctpd = await startMctpd(busAddress, [{ eid: 9, types: DRIVE }]);
-  agents.push(mctpd);
+  rack.own(mctpd);
   const load = (drives) => loadAgentSetup(configure({ drives }).at(-1));
   const agent = await startInProcess(await load(undefined), {
     clock,
@@ -291,7 +266,7 @@ test("without `drives` the agent follows mctpd, and a reload switches between a 
     discovery: { busAddress, kernel: new FakeKernel() },
     openDrive: (name, options) => openDrive(address(name.split(",")[1]), options),
   });
-  agents.push(agent);
+  rack.own(agent);
   const watched = () => agent.status().snapshots.map(({ address }) => address);
 
   await live.latest(topic("A", "attestation"), { verdict: "authentic" });

@@ -1,60 +1,41 @@
 import { randomUUID } from "node:crypto";
 import { once } from "node:events";
-import { statSync, writeFileSync } from "node:fs";
-import { join } from "node:path";
+import { statSync } from "node:fs";
 import { jest } from "@jest/globals";
 import { connectAsync } from "mqtt";
 import { signCommand } from "../../src/fleet/commands/command.ts";
 import { createKeyFiles, readPublicKey } from "../../src/fleet/signing/keys.ts";
-import { SimBus } from "../../src/sim/bus.ts";
-import { createSimDrive } from "../../src/sim/profiles.ts";
-import { createSimVendor } from "../../src/sim/spdm/index.ts";
-import { systemClock as clock } from "../../src/wire/clock.ts";
 import { eventually, sideband, startSideband } from "../support/cli.ts";
-import { Mosquitto } from "./mosquitto.ts";
+import { openRack } from "./rack.ts";
 
 const AGENT = "sideband/v1/agents/a";
 const OPEN = ["allow_anonymous true", "log_type information", "log_type notice", "log_type subscribe"];
 const ROLES = ["viewer", "operator", "admin"];
 const Opcode = { selfTest: 0x14, format: 0x80, sanitize: 0x84 };
-const vendor = await createSimVendor();
 
 // Each test starts many processes.
 jest.setTimeout(150_000);
 
-let [broker, link, agent, live, keys, executed] = [];
-const file = (name) => join(broker.folder, name);
+let [rack, broker, file, agent, live, keys, executed] = [];
 const count = (opcode) => executed.filter((one) => one.set === "admin" && one.opcode === opcode).length;
 const on = (leaf) => live.messages().filter(({ topic }) => topic === `${AGENT}/${leaf}`);
 
 beforeEach(async () => {
-  broker = await Mosquitto.create();
-  const bus = new SimBus({ clock });
-  const drive = await createSimDrive({ profile: "healthy", eid: 9, clock, vendor, serial: "A" });
+  rack = await openRack();
+  ({ broker, file } = rack);
   executed = [];
-  drive.record = (command) => executed.push(command);
-  bus.attach(9, drive.handle);
-  link = await bus.listen("127.0.0.1", 0);
-  writeFileSync(file("root.pem"), vendor.rootPem);
+  rack.drive.record = (command) => executed.push(command);
   keys = Object.fromEntries([...ROLES, "stranger"].map((name) => [name, createKeyFiles(file(name))]));
   configure(ROLES);
   await startBroker();
   await startAgent();
 });
 
-afterEach(async () => {
-  await agent.stop("SIGKILL");
-  await Promise.all([link.close(), broker.remove()]);
-});
+afterEach(() => rack.close());
 
 function configure(roles) {
-  const config = {
-    ...{ agent: "a", stateDir: "state", mqtt: { url: broker.url }, trust: ["root.pem"] },
-    drives: [`mctp-tcp:127.0.0.1:${link.port},9`],
-    intervals: { health: "200ms" },
-    operators: roles.map((role) => ({ key: `${role}.pub`, role })),
-  };
-  writeFileSync(file("agent.json"), JSON.stringify(config));
+  const operators = roles.map((role) => ({ key: `${role}.pub`, role }));
+  rack.configure({ stateDir: "state", intervals: { health: "200ms" }, operators });
 }
 
 async function startBroker() {
@@ -64,7 +45,7 @@ async function startBroker() {
 }
 
 async function startAgent() {
-  agent = startSideband(["agent", "--config", file("agent.json")]);
+  agent = rack.own(startSideband(["agent", "--config", file("agent.json")]));
   await Promise.all(
     [/taking remote commands/, /connected to the broker/, /new verdict/].map((line) => agent.waitFor(line, 60_000)),
   );
@@ -106,7 +87,7 @@ test("a command prints what the local one prints, under a key that the status na
   const remote = await Promise.all(calls.map((call) => send("viewer", ...call)));
   await agent.stop();
   for (const [index, [name, ...flags]] of calls.entries()) {
-    const { status, bytes } = await sideband(name, `mctp-tcp:127.0.0.1:${link.port},9`, ...flags);
+    const { status, bytes } = await sideband(name, rack.address(9), ...flags);
     expect(remote[index]).toMatchObject({ status, bytes });
   }
   expect(remote.map(({ status }) => status)).toEqual([0, 0, 0, 1]);
