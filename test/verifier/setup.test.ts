@@ -45,6 +45,7 @@ test("of two blocked keys under one serial, only a named one is accepted", () =>
   const verdicts = ["aa", "bb"].map((deviceKey) => ({
     agent: deviceKey,
     deviceKey,
+    reasons: [],
     flags: [{ finding: deviceKey }, {}],
   }));
   expect(() => findingsOf(verdicts, { serial: "S" })).toThrow(/several keys/);
