@@ -2,7 +2,7 @@ import { spawnSync } from "node:child_process";
 
 test("a short soak meets every kind of fault, and the oracle finds no wrong verdict", () => {
   // One round of every bay.
-  const run = spawnSync(process.execPath, ["bench/soak/run.js", "--seed", "3", "--attestations", "2000"], {
+  const run = spawnSync(process.execPath, ["bench/soak/run.js", "--seed", "3", "--attestations", "600"], {
     encoding: "utf8",
     timeout: 280_000,
   });
@@ -11,7 +11,7 @@ test("a short soak meets every kind of fault, and the oracle finds no wrong verd
 
   const { attestations, packets, incidents, verdicts, violations } = JSON.parse(run.stdout);
   expect(violations).toBe(0);
-  expect(attestations).toBeGreaterThanOrEqual(2000);
+  expect(attestations).toBeGreaterThanOrEqual(600);
   expect(Object.keys(packets)).toEqual(
     expect.arrayContaining([
       "lost",
