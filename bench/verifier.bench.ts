@@ -37,8 +37,9 @@ function measure(count: number) {
 
 function rateOf({ cpuMs, verificationMs, bytes }: Awaited<ReturnType<PlayedAgents["round"]>>) {
   const [verdicts, raw] = [(1000 * DRIVES) / cpuMs, 1000 / verificationMs];
-  const note = `${verdicts.toFixed(0)} verdicts for each second of its CPU against ${raw.toFixed(0)}; ${bytes} bytes in`;
-  return { value: (100 * verdicts) / raw, unit: "% of raw verifications", note };
+  const note = `${verdicts.toFixed(0)} verdicts for each second of its CPU against ${raw.toFixed(0)}`;
+  const sizes = `${bytes.in} bytes from the agent, ${bytes.out} in the verdict`;
+  return { value: (100 * verdicts) / raw, unit: "% of raw verifications", note: `${note}; ${sizes}` };
 }
 
 const [small, large] = [await measure(COUNTS[0]), await measure(COUNTS[1])];

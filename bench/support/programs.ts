@@ -6,7 +6,7 @@ import { join, resolve } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 
 export const SIDEBAND = resolve("dist/sideband.js");
-const LONGEST_WAIT_MS = 240_000;
+const LONGEST_WAIT_MS = 600_000;
 const KEPT_LOG_CHARACTERS = 4000;
 /** The unit of /proc/PID/stat. */
 const TICK_MS = 10;

@@ -41,6 +41,8 @@ interface Member {
 
 /** Plays the agents of a fleet to a running verifier: their messages, with evidence under its nonces. */
 export class PlayedAgents {
+  /** The size of the latest verdict. */
+  #verdictBytes = 0;
   readonly #client: MqttClient;
   readonly #verifier: Program;
   readonly #members: Member[];
@@ -57,6 +59,7 @@ export class PlayedAgents {
     }));
     client.on("message", (topic, bytes) => {
       const [{ kind, names } = {}, payload] = [parseTopic(topic), JSON.parse(String(bytes))];
+      if (kind === "verdict") this.#verdictBytes = bytes.length;
       if (kind === "nonce") this.#nonces.set(names?.agent ?? "", payload.nonce);
       else if (payload.verdict === "trusted") this.#unanswered.get(payload.evidence.nonce)?.();
     });
@@ -92,7 +95,11 @@ export class PlayedAgents {
     await this.#verifier.until("every drive to be trusted", () => answered === turns.length);
     const bytes = sample.reduce((sum, { payload }) => sum + payload.length, 0);
     // A mean would count this process's own garbage collection, and flatter the verifier.
-    return { cpuMs: this.#verifier.cpuMs() - before, verificationMs: median(references), bytes };
+    return {
+      cpuMs: this.#verifier.cpuMs() - before,
+      verificationMs: median(references),
+      bytes: { in: bytes, out: this.#verdictBytes },
+    };
   }
 
   async #turnOf(member: Member, { kind, readings = 0 }: Round, { verdict, health }: Claims): Promise<Turn> {
