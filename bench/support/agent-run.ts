@@ -1,5 +1,6 @@
-import { execFileSync } from "node:child_process";
+import { execFile } from "node:child_process";
 import { setTimeout as sleep } from "node:timers/promises";
+import { promisify } from "node:util";
 import { topicOf } from "../../src/fleet/topics.ts";
 import { startBroker } from "./broker.ts";
 import { type Rig, SIDEBAND } from "./programs.ts";
@@ -18,7 +19,13 @@ export interface AgentCase {
 export async function measureAgent(rig: Rig, { addresses, root, settings, settleMs, measureMs }: AgentCase) {
   const { url, client } = await startBroker(rig);
   const trust = rig.file("root.pem", root);
-  const enrolled = execFileSync(process.execPath, [SIDEBAND, "enroll", addresses[0] ?? "", "--trust", trust]);
+  const enrolled = await promisify(execFile)(process.execPath, [
+    SIDEBAND,
+    "enroll",
+    addresses[0] ?? "",
+    "--trust",
+    trust,
+  ]);
   const trusted = new Set<string>();
   let readings = 0;
   client.on("message", (topic, payload) => {
@@ -32,7 +39,7 @@ export async function measureAgent(rig: Rig, { addresses, root, settings, settle
     mqtt: { url },
     stateDir: "state",
     trust: [trust],
-    policy: rig.file("policy.yaml", String(enrolled)),
+    policy: rig.file("policy.yaml", enrolled.stdout),
     drives: addresses,
     intervals: { health: "1s" },
     ...settings,
