@@ -350,9 +350,17 @@ describe("slots, flags and quirks", () => {
   test("a wrong file of quirks is refused with every fault", async () => {
     const quirks = fileOf("version: 2\nquirks:\n  - { name: x, match: {}, minGapMs: 1 }");
     await expect(openDrive("sim:", { quirks })).rejects.toThrow(/:1: version: must be 1\n.*:3: .*needs vendorId/);
-    const bareHex = fileOf("version: 1\nquirks: [{ name: x, match: { vendorId: 144D }, minGapMs: 5 }]");
-    expect(() => readQuirksFile(bareHex)).toThrow(/:2: .*vendorId: .*hexadecimal as 0x144d/);
-    const tooLarge = fileOf("version: 1\nquirks: [{ name: x, match: { vendorId: 0x10000 }, minGapMs: 5 }]");
-    expect(() => readQuirksFile(tooLarge)).toThrow(/vendorId: is over the limit of 65535/);
+  });
+
+  const matchOf = (match) =>
+    readQuirksFile(fileOf(`version: 1\nquirks: [{ name: x, match: { ${match} }, minGapMs: 5 }]`))[0].match;
+
+  test.each(["8086", '"8086"', "144D", "1e00", "0x10000"])("the vendor id %s is refused, not guessed at", (id) => {
+    expect(() => matchOf(`vendorId: ${id}`)).toThrow(/:2: .*vendorId: .*hexadecimal as 0x144d/);
+  });
+
+  test("a vendor id may be quoted, as JSON needs, and a revision need not be", () => {
+    expect(matchOf('vendorId: "0x144D", firmware: 1.10')).toEqual({ vendorId: 0x144d, firmware: "1.10" });
+    expect(matchOf("vendorId: 0x8086")).toEqual({ vendorId: 0x8086 });
   });
 });
