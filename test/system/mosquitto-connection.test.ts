@@ -166,8 +166,8 @@ test("under a private CA, only a broker and a client that it vouches for connect
   await refused({}, /does not match certificate's altnames/);
   await broker.kill();
   await serve(issue("broker", "ca"));
-  await refused({ ca: otherCa }, /self.signed certificate|unable to verify/);
-  await refused({ cert: undefined, key: undefined }, /cannot connect/);
+  await refused({ ca: otherCa }, /(self.signed certificate|unable to verify).*--tls-ca/);
+  await refused({ cert: undefined, key: undefined }, /cannot connect.*certificate/);
   await broker.waitForLog(/peer did not return a certificate/);
   await refused(issue("stranger", "other-ca"), /cannot connect/);
   await broker.waitForLog(/certificate verify failed/);

@@ -3,7 +3,6 @@ import { Backoff } from "../../wire/backoff.ts";
 import { type ExitStatus, messageOf, RefusedError, SidebandError } from "../../wire/errors.ts";
 import { leave } from "../mqtt/login.ts";
 import type { Session } from "../mqtt/session.ts";
-import type { Key } from "../signing/keys.ts";
 import { encodeMessage, type Message, type Publication, topicOf } from "../topics.ts";
 import { type Route, reachAgent } from "./agent-link.ts";
 import { payloadDigest, type RemoteCommand, unverifiedCommand } from "./command.ts";
@@ -34,7 +33,6 @@ class RemoteError extends SidebandError {
 }
 
 export interface Sending extends Omit<Route, "agent"> {
-  agentKey?: Key | undefined;
   image?: ImageSource | undefined;
   progress(progress: Progress): void;
   /** Called once the agent is known to be online. What it gives resolves if the user stops waiting. */

@@ -6,6 +6,7 @@ import { decodeMessage, type Message, type Publication } from "../topics.ts";
 import { isLoopback, parseBrokerUrl } from "./broker-address.ts";
 import type { Dialer } from "./dialer.ts";
 import { LatestMessages } from "./latest-messages.ts";
+import { loginFailure } from "./login-failure.ts";
 import type { Outbox } from "./outbox.ts";
 import { SKIPPED_TOPIC } from "./packet-gate.ts";
 import { isWrongVersion, Session } from "./session.ts";
@@ -158,7 +159,8 @@ export class Connection {
     if (protocolVersion === 5 && isWrongVersion(reason)) return this.#connect(4);
     if (clock.monotonic() - since >= STEADY_MS) this.#backoff.reset();
     if (accepted) this.#warnings.forget();
-    this.#warn(accepted ? "lost the broker; reconnecting" : "cannot connect to the broker; retrying", reason);
+    if (accepted) this.#warn("lost the broker; reconnecting", reason);
+    else this.#warn("cannot connect to the broker; retrying", loginFailure(this.#dialer.url, reason));
     this.#cancelRetry = clock.after(this.#backoff.next() * (1 - random() / 2), () => void this.#connect(5));
   }
 

@@ -13,6 +13,8 @@ export interface Dialer {
   url: string;
   username?: string | undefined;
   password?: string | undefined;
+  /** The client's own, as PEM. */
+  certificate?: string | undefined;
   dial(): Socket;
 }
 
@@ -27,7 +29,7 @@ export async function loadDialer(settings: MqttSettings): Promise<Dialer> {
     key: readPem(settings.key, "PRIVATE KEY"),
   };
   const dial = tls ? await tlsDial(host, port, files, settings) : () => connect({ host, port });
-  return { url, username, password, dial: () => dial().setNoDelay(true) };
+  return { url, username, password, certificate: tls ? files.cert : undefined, dial: () => dial().setNoDelay(true) };
 }
 
 async function tlsDial(

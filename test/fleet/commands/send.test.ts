@@ -5,6 +5,7 @@ import { digestOf } from "../../../src/fleet/commands/jws.ts";
 import { done, failed, provisional, refused, resultMessages } from "../../../src/fleet/commands/results.ts";
 import { sendCommand } from "../../../src/fleet/commands/send.ts";
 import { loadDialer } from "../../../src/fleet/mqtt/dialer.ts";
+import { encodeMessage } from "../../../src/fleet/topics.ts";
 import { RefusedError } from "../../../src/wire/errors.ts";
 import { eventually } from "../../support/cli.ts";
 import { FakeClock } from "../../support/fake-clock.ts";
@@ -70,6 +71,16 @@ test("only what the agent signed about this very command is believed", async () 
     await reply(done("real"));
   });
   expect(await outcomeOf()).toBe("real");
+});
+
+test("nothing is sent to an agent whose status names another key, since its answers would be ignored", async () => {
+  await start(({ reply }) => reply(done("ran")));
+  const announce = ({ id: resultKey }) =>
+    agent.connection.publish(encodeMessage("agentStatus", { agent: "bmc" }, { state: "online", resultKey }));
+  await announce(stranger.public);
+  expect(await outcomeOf()).toMatchObject({ code: "wrong-agent-key", exitStatus: 2 });
+  await announce(agentKey.public);
+  expect([await outcomeOf(), agent.seen.length]).toEqual(["ran", 1]);
 });
 
 test("a key that the agent does not list gets its refusal", async () => {

@@ -35,7 +35,7 @@ export async function deliveryOf(options: SendOptions, format: Format): Promise<
   const dialer = await dialerOf(options);
   const agentKey = options.agentKey === undefined ? undefined : readPublicKey(options.agentKey);
   return {
-    requireOnline: async (agent) => leave(await reachAgent({ dialer, clock, agent }), clock),
+    requireOnline: async (agent) => leave(await reachAgent({ dialer, clock, agent, agentKey }), clock),
     async deliver(signed, { view, image }) {
       const command = unverifiedCommand(signed);
       const { operation, args } = resolveCommand(command);
