@@ -2,6 +2,7 @@ import { openDrive } from "../drive/open.ts";
 import { createLogger } from "../fleet/service/logger.ts";
 import { systemClock } from "../wire/clock.ts";
 import { type Agent, startAgent } from "./agent.ts";
+import { nameWarning } from "./certificate-name.ts";
 import { type AgentSetup, loadAgentSetup } from "./setup.ts";
 
 export interface RunningAgent {
@@ -14,6 +15,8 @@ export interface RunningAgent {
 export async function runAgent(path: string, sink?: { write(line: string): void }): Promise<RunningAgent> {
   const setup = await loadAgentSetup(path);
   const logger = createLogger(setup.config.logLevel, sink);
+  const warning = nameWarning(setup.config.agent, setup.dialer.certificate);
+  if (warning) logger.warn({}, warning);
   const onReload = ({ config }: AgentSetup) => {
     logger.level = config.logLevel;
   };

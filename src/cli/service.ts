@@ -26,6 +26,7 @@ interface OwnFacts {
   json: object;
   lines: Record<string, string | number>;
   writesState: boolean;
+  warning?: string | undefined;
 }
 
 /** What `--check` prints for a configuration that it accepts. */
@@ -35,6 +36,7 @@ export function checkReport(path: string, { config, trust }: ServiceSetup, own: 
   const warnings: string[] = [];
   if (!tls && !isLoopback(host)) warnings.push("the connection to the broker is plain text; use an mqtts:// url");
   if (own.writesState && stateDir && !mayWriteIn(stateDir)) warnings.push(`this user cannot keep state in ${stateDir}`);
+  if (own.warning) warnings.push(own.warning);
   const facts = {
     Broker: mqtt.url,
     "Trust anchors": trust.anchors.length,

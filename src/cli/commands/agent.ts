@@ -1,4 +1,5 @@
 import { setFlagsFromString } from "node:v8";
+import { nameWarning } from "../../agent/certificate-name.ts";
 import type { AgentSetup } from "../../agent/setup.ts";
 import type { Report } from "../../drive/operation.ts";
 import { sleep, systemClock } from "../../wire/clock.ts";
@@ -48,5 +49,6 @@ function checked(path: string, setup: AgentSetup): Report {
       "Operator keys": operatorKeys || "none, so remote commands are off",
     },
     writesState: true,
+    warning: nameWarning(agent, setup.dialer.certificate),
   });
 }
