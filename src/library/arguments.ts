@@ -26,12 +26,15 @@ export function check(name: string, value: unknown, { wanted, accepts }: Rule): 
   if (!accepts(value)) throw new InputError("bad-argument", `${name} must be ${wanted}`);
 }
 
+export function checkKeys(options: object, known: readonly string[]): void {
+  const unknown = Object.keys(options).find((key) => !known.includes(key));
+  if (unknown === undefined) return;
+  const hint = known.length > 0 ? `The options are ${known.join(", ")}.` : "It takes none.";
+  throw new InputError("bad-argument", `unknown option "${printable(unknown)}"`, { hint });
+}
+
 export function checkOptions<T extends object>(options: T, rules: Record<keyof T, Rule>): void {
   check("the options", options, OBJECT);
-  const unknown = Object.keys(options).find((key) => !Object.hasOwn(rules, key));
-  if (unknown !== undefined) {
-    const hint = `The options are ${Object.keys(rules).join(", ")}.`;
-    throw new InputError("bad-argument", `unknown option "${printable(unknown)}"`, { hint });
-  }
+  checkKeys(options, Object.keys(rules));
   for (const key of Object.keys(rules) as (keyof T & string)[]) check(key, options[key], rules[key]);
 }

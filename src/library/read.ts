@@ -4,7 +4,7 @@ import { parseArguments, type RawArguments } from "../drive/parameters.ts";
 import { perform } from "../drive/perform.ts";
 import { InputError, RefusedError } from "../wire/errors.ts";
 import { printable } from "../wire/text.ts";
-import { check, OBJECT, TEXT } from "./arguments.ts";
+import { check, checkKeys, OBJECT, TEXT } from "./arguments.ts";
 
 /** Runs a drive operation, if with these flags it changes nothing. */
 export async function read(drive: InnerDrive, name: string, flags: Record<string, unknown>): Promise<unknown> {
@@ -18,7 +18,10 @@ export async function read(drive: InnerDrive, name: string, flags: Record<string
     });
   };
 
-  const args = parseArguments(operation.parameters, rawArgumentsOf(flags));
+  const raw = rawArgumentsOf(flags);
+  // `parseArguments` would name it as the command line does, where `namespace-id` is right.
+  checkKeys(raw, Object.keys(operation.parameters));
+  const args = parseArguments(operation.parameters, raw);
   if (operation.access(args) !== "read") await refuse();
   const result = await perform(operation, drive, args, { progress() {}, consent: refuse, beforeChange: refuse });
   const view = Object.fromEntries(Object.entries(operation.view).map(([key, flag]) => [key, flag.fallback?.value]));

@@ -58,6 +58,13 @@ describe("reading", () => {
     for (const { name } of OPERATIONS) await expect(drive.read(name, { yes: true })).rejects.toThrow(/unknown option/);
   });
 
+  test("a flag spelt as on the command line is answered with its name here", async () => {
+    await expect(drive.read("id-ns", { "namespace-id": 1 })).rejects.toMatchObject({
+      message: 'unknown option "namespace-id"',
+      hint: expect.stringContaining("namespaceId"),
+    });
+  });
+
   test("a closed drive says so, and closing twice is harmless", async () => {
     const closed = await openDrive("sim:");
     await Promise.all([closed.close(), closed.close()]);
