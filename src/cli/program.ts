@@ -1,10 +1,10 @@
-import { Command as Commander, Option } from "commander";
+import { Command as Commander, Help, Option, type OutputConfiguration } from "commander";
 import manifest from "../../package.json" with { type: "json" };
 import { flagOf, type Parameter, parseArguments, type RawValue } from "../drive/parameters.ts";
 import { InputError } from "../wire/errors.ts";
 import { readInputFile } from "../wire/files.ts";
 import type { Command } from "./command.ts";
-import { GROUPS } from "./commands/index.ts";
+import { GROUPS, SECTIONS, sectionOf } from "./commands/index.ts";
 import { describe, exampleOf, labelOf, outputFormatOf, PROGRAM } from "./outline.ts";
 import { print } from "./output.ts";
 
@@ -12,17 +12,41 @@ import { print } from "./output.ts";
 export function programOf(commands: readonly Command[]): Commander {
   const program = new Commander("sideband")
     .description(PROGRAM.summary)
-    .version(manifest.version, "--version")
+    .version(manifest.version, "--version", "print the version")
     .enablePositionalOptions()
     .exitOverride()
-    .configureOutput({
-      outputError(text) {
-        throw new InputError("bad-argument", text.replace(/^error: /, "").trim(), { hint: "See --help." });
-      },
-    })
+    .configureOutput(refusing((fault) => withGroupedCommands(fault, commands)))
     .addHelpText("after", `\nExample:\n  ${PROGRAM.example}`);
   for (const command of commands) add(program, command);
-  return program;
+  return inSections(program);
+}
+
+function inSections(program: Commander): Commander {
+  for (const child of program.commands) child.helpGroup(sectionOf(child.name()));
+  const rank = (heading: string) => Object.keys(SECTIONS).indexOf(heading);
+  return program
+    .commandsGroup(sectionOf("help"))
+    .helpCommand(true)
+    .configureHelp({
+      groupItems: (...items) => new Map([...new Help().groupItems(...items)].sort(([a], [b]) => rank(a) - rank(b))),
+    });
+}
+
+/** Turns the parser's complaints into errors like any other. */
+function refusing(hintFor: (fault: string) => string): OutputConfiguration {
+  return {
+    outputError(text) {
+      const fault = text.replace(/^error: /, "").trim();
+      throw new InputError("bad-argument", fault, { hint: hintFor(fault) });
+    },
+  };
+}
+
+/** nvme-cli's `reset` is `mi reset` here. */
+function withGroupedCommands(fault: string, commands: readonly Command[]): string {
+  const [, word] = /^unknown command '(\S+)'/.exec(fault) ?? [];
+  const names = commands.filter(({ name }) => word && name.endsWith(` ${word}`)).map(({ name }) => `sideband ${name}`);
+  return names.length > 0 ? `There is ${names.join(", and ")}.` : "See --help.";
 }
 
 type Given = Map<string, RawValue>;
@@ -40,6 +64,7 @@ function add(program: Commander, command: Command, outer?: Outer): void {
   const parser = parent
     .command(words.at(-1) ?? "")
     .description(command.summary)
+    .configureOutput(refusing(() => `See --help. An example: ${exampleOf(command, outer?.command)}`))
     .addHelpText("after", example);
 
   for (const positional of command.positionals) parser.argument(labelOf(positional), positional.help);

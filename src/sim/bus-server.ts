@@ -2,7 +2,7 @@ import { once } from "node:events";
 import { type AddressInfo, createServer, type Socket } from "node:net";
 import { carry } from "../mctp/lines.ts";
 import type { Send } from "../mctp/link.ts";
-import { InputError, messageOf } from "../wire/errors.ts";
+import { cannotListen } from "../wire/listen.ts";
 
 const MAX_CLIENTS = 64;
 
@@ -33,8 +33,7 @@ export async function serveBus(host: string, port: number, plugIn: (toClient: Se
   try {
     await once(server.listen(port, host), "listening");
   } catch (cause) {
-    const hint = "Choose another address, or port 0 for any free port.";
-    throw new InputError("cannot-listen", `cannot listen on ${host}:${port}: ${messageOf(cause)}`, { cause, hint });
+    throw cannotListen(host, port, cause, "Choose another address, or port 0 for any free port.");
   }
   return {
     port: (server.address() as AddressInfo).port,

@@ -5,12 +5,13 @@ import { scratchFolder, sideband, startSideband } from "../support/cli.ts";
 
 const folder = scratchFolder();
 const root = join(folder, "root.pem");
+const image = join(folder, "firmware.bin");
 let sim = null;
 let link = "";
 
 beforeAll(async () => {
   const profiles = ["healthy", "counterfeit", "silent"].flatMap((name) => ["--profile", name]);
-  sim = startSideband(["sim", "--listen", "127.0.0.1:0", "--trust-out", root, ...profiles]);
+  sim = startSideband(["sim", "--listen", "127.0.0.1:0", "--trust-out", root, "--firmware-out", image, ...profiles]);
   link = `mctp-tcp:${(await sim.waitFor(/listening on (\S+)\n/))[1]}`;
 });
 afterAll(async () => expect((await sim.stop()).status).toBe(0));
@@ -88,6 +89,16 @@ test("a change that was made is no usage error, though it has no binary form", a
     "-obinary",
   );
   expect(enrolled).toMatchObject({ status: 0, stdout: "", stderr: expect.stringContaining("Added") });
+});
+
+test("the image that the simulator writes updates a simulated drive", async () => {
+  expect(await sideband("fw-update", `${link},10`, image, "--yes")).toMatchObject({ status: 0 });
+  expect(JSON.parse((await sideband("id-ctrl", `${link},10`, "-ojson")).stdout).fr.trim()).toBe("2.0.0");
+});
+
+test("a port that is taken is said to be", async () => {
+  const { status, stderr } = await sideband("sim", "--listen", link.replace("mctp-tcp:", ""));
+  expect([status, stderr]).toEqual([2, expect.stringContaining("another program listens there")]);
 });
 
 test.each(["agent", "verifier"])(

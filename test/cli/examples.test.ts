@@ -71,6 +71,22 @@ test.each([
   await expect(commandCalledBy(example)).rejects.toThrow(message);
 });
 
+test("the first help lists each command under a heading", () => {
+  const headings = helps[0].help.match(/^\S.*:$/gm);
+  expect(headings).toEqual(["Options:", "Attestation:", "Fleet:", "Drive commands:", "Tools:", "Example:"]);
+  expect(helps[0].help).toMatch(/Fleet:.*\n {2}send .*Drive commands:.*\n {2}smart-log .*Tools:.*\n {2}demo /s);
+});
+
+test.each([
+  ["agent agent.yaml", "An example: sideband agent --config "],
+  ["smart-log", "An example: sideband smart-log mctp:"],
+  ["reset sim:", "There is sideband mi reset."],
+  ["nonsense", "See --help."],
+])("the wrong call `%s` is shown the way", async (call, hint) => {
+  const parsing = parserFor(undefined).parseAsync(call.split(" "), { from: "user" });
+  await expect(parsing).rejects.toMatchObject({ hint: expect.stringContaining(hint) });
+});
+
 test("completion and the reference know the same commands as the parser", () => {
   const outlined = flatten(outlineOf(commands)).map(({ path }) => path.join(" "));
   expect(outlined).toEqual(helps.map(({ name }) => name));

@@ -10,6 +10,20 @@ export const GROUPS: Readonly<Record<string, string>> = {
   zns: "Zoned namespaces",
 };
 
+const DRIVE_SECTION = "Drive commands:";
+
+/** The headings of `sideband --help`, in order, each with its first words. */
+export const SECTIONS: Readonly<Record<string, readonly string[]>> = {
+  "Attestation:": ["attest", "verify", "enroll", "policy", "trust", "spdm"],
+  "Fleet:": ["agent", "verifier", "fleet", "send", "keygen", "audit", "accept", "retire"],
+  [DRIVE_SECTION]: [],
+  "Tools:": ["demo", "sim", "doctor", "decode", "nbft", "perf", "completion", "help"],
+};
+
+export function sectionOf(word: string): string {
+  return Object.keys(SECTIONS).find((heading) => SECTIONS[heading]?.includes(word)) ?? DRIVE_SECTION;
+}
+
 type Loader = () => Promise<{ command: Command }>;
 
 /** Commands that are no drive operation, by their first word. Each is loaded only when it is called. */

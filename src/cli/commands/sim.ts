@@ -3,6 +3,7 @@ import { openOutsideResponder } from "../../drive/outside-responder.ts";
 import { choice, integer, optional, repeated, string, withDefault } from "../../drive/parameters.ts";
 import { SimBus } from "../../sim/bus.ts";
 import { FIRST_SIM_EID } from "../../sim/eid.ts";
+import { simFirmwareImage } from "../../sim/nvme/maintenance/image.ts";
 import { createSimDrive, PROFILES } from "../../sim/profiles.ts";
 import { defaultSimVendor } from "../../sim/spdm/vendor.ts";
 import { systemClock as clock } from "../../wire/clock.ts";
@@ -11,6 +12,8 @@ import { hostAndPort } from "../../wire/host.ts";
 import { table } from "../../wire/table.ts";
 import { defineCommand } from "../command.ts";
 import { untilStopped } from "../signals.ts";
+
+const NEW_FIRMWARE = { revision: "2.0.0", bytes: 64 * 1024 };
 
 export const command = defineCommand({
   name: "sim",
@@ -38,11 +41,13 @@ export const command = defineCommand({
     ),
     busKhz: optional(integer({ help: "make packets as slow as on one shared SMBus, such as 100 or 400" }, 1000, 10)),
     trustOut: optional(string({ help: "write the simulated vendor's root certificate here" }, "FILE")),
+    firmwareOut: optional(
+      string({ help: `write an image of firmware ${NEW_FIRMWARE.revision} here, for fw-update` }, "FILE"),
+    ),
   },
-  async run({
-    options: { listen, profile: profiles, drives: count = profiles.length, trustOut, spdmResponder, busKhz },
-    print,
-  }) {
+  async run({ options, print }) {
+    const { listen, profile: profiles, drives: count = profiles.length, spdmResponder, busKhz } = options;
+    const { trustOut, firmwareOut } = options;
     const { host, port } = parseListenAddress(listen);
     const vendor = await defaultSimVendor();
     const outside = spdmResponder === undefined ? undefined : await openOutsideResponder(spdmResponder, clock);
@@ -69,6 +74,9 @@ export const command = defineCommand({
     });
     try {
       if (trustOut !== undefined) writeOutputFile(trustOut, vendor.rootPem);
+      if (firmwareOut !== undefined) {
+        writeOutputFile(firmwareOut, simFirmwareImage(NEW_FIRMWARE.revision, NEW_FIRMWARE.bytes));
+      }
       const link = hostAndPort(host, server.port);
       const rows = drives.map(({ eid, ...rest }) => ({ address: `mctp-tcp:${link},${eid}`, ...rest }));
       await print({

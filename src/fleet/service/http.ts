@@ -1,19 +1,14 @@
 import { once } from "node:events";
 import { createServer, type IncomingHttpHeaders, type IncomingMessage } from "node:http";
 import type { AddressInfo } from "node:net";
-import { errnoOf, InputError, messageOf } from "../../wire/errors.ts";
+import { messageOf } from "../../wire/errors.ts";
 import { hostAndPort } from "../../wire/host.ts";
+import { cannotListen } from "../../wire/listen.ts";
 import type { Logger } from "./logger.ts";
 
 const MAX_CONNECTIONS = 64;
 const MAX_HEADER_BYTES = 16 * 1024;
 const REQUEST_DEADLINE_MS = 10_000;
-
-const LISTEN_FAILURES: Record<string, string> = {
-  EADDRINUSE: "another program listens there",
-  EADDRNOTAVAIL: "this host has no such address",
-  EACCES: "permission denied",
-};
 
 export interface Reply {
   /** By default 200. */
@@ -67,8 +62,7 @@ export async function serveHttp(
   server.timeout = REQUEST_DEADLINE_MS;
 
   await once(server.listen(port, host), "listening").catch((cause) => {
-    const why = LISTEN_FAILURES[errnoOf(cause) ?? ""] ?? messageOf(cause);
-    throw new InputError("cannot-listen", `cannot listen on ${hostAndPort(host, port)}: ${why}`, { cause });
+    throw cannotListen(host, port, cause, "Change `listen` in the configuration, unless this service runs already.");
   });
   server.on("error", (error) => logger.warn({ reason: messageOf(error) }, "cannot accept an HTTP connection"));
   return {
