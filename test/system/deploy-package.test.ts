@@ -49,6 +49,13 @@ describe("the Debian package", () => {
     );
   });
 
+  test("holds every page that its README links", () => {
+    const pageOf = (path) => readFileSync(inRoot(`usr/share/doc/nvme-sideband/${path}`), "utf8");
+    const links = pageOf("README.md").match(/(?<=\]\()[^)]+\.md/g);
+    expect(links).toContain("certs/README.md");
+    for (const link of links) expect(pageOf(link)).toMatch(/^# /);
+  });
+
   test("holds completions and licences, no key, and nothing that others can write", () => {
     const completion = `. ${inRoot("usr/share/bash-completion/completions/sideband")} && complete -p sideband`;
     expect(run("bash", "-c", completion).status).toBe(0);
