@@ -4,6 +4,7 @@ import { mkdtempSync, readdirSync, rmSync } from "node:fs";
 import { cpus, loadavg, tmpdir } from "node:os";
 import { join } from "node:path";
 import { build } from "esbuild";
+import { BUNDLING } from "../scripts/bundling.js";
 
 const SUFFIX = ".bench.ts";
 const all = readdirSync("bench").flatMap((file) => (file.endsWith(SUFFIX) ? [file.slice(0, -SUFFIX.length)] : []));
@@ -22,16 +23,9 @@ try {
     console.log(`\n${name}`);
     const outfile = join(folder, `${name}.mjs`);
     await build({
+      ...BUNDLING,
       entryPoints: [join("bench", name + SUFFIX)],
       outfile,
-      bundle: true,
-      format: "esm",
-      platform: "node",
-      target: "node20",
-      logLevel: "warning",
-      banner: {
-        js: 'import { createRequire as makeRequire } from "node:module"; const require = makeRequire(import.meta.url);',
-      },
     });
     const { status } = spawnSync(process.execPath, ["--expose-gc", outfile], { stdio: "inherit" });
     if (status !== 0) process.exitCode = 1;

@@ -4,23 +4,16 @@ import { build } from "esbuild";
 import { buildDeclarations } from "./build-declarations.js";
 import { licencesOf } from "./build-licences.js";
 import { buildPage } from "./build-page.js";
+import { BUNDLING } from "./bundling.js";
 
 rmSync("dist", { recursive: true, force: true });
 const { metafile } = await build({
+  ...BUNDLING,
   entryPoints: { sideband: "src/cli/main.ts", index: "src/index.ts" },
   outdir: "dist",
-  bundle: true,
   splitting: true,
   metafile: true,
-  format: "esm",
-  platform: "node",
-  target: "node20",
-  logLevel: "warning",
   define: { SIDEBAND_PAGE: JSON.stringify(await buildPage()) },
-  // Bundled CommonJS libraries call require() for Node's own modules.
-  banner: {
-    js: 'import { createRequire as makeRequire } from "node:module"; const require = makeRequire(import.meta.url);',
-  },
 });
 chmodSync("dist/sideband.js", 0o755);
 buildDeclarations("dist/types");

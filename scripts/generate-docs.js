@@ -7,6 +7,7 @@ import { fileURLToPath, pathToFileURL } from "node:url";
 import { parseArgs } from "node:util";
 import { build } from "esbuild";
 import { stringify } from "yaml";
+import { BUNDLING } from "./bundling.js";
 import { commandReference } from "./generate-commands.js";
 
 const ROOT = fileURLToPath(new URL("..", import.meta.url));
@@ -56,12 +57,10 @@ async function loadSources() {
     export { flagOf } from "./src/drive/parameters.ts";
     export { EVENT_TYPES } from "./src/fleet/payloads/events.ts";
     export { PREFIX, TOPICS } from "./src/fleet/topics.ts";`;
-  // Bundled CommonJS libraries call require() for Node's own modules.
-  const js = 'const require = process.getBuiltinModule("module").createRequire(import.meta.url);';
   const outdir = mkdtempSync(join(tmpdir(), "sideband-sources-"));
   process.once("exit", () => rmSync(outdir, { recursive: true }));
-  const options = { bundle: true, splitting: true, format: "esm", platform: "node", outExtension: { ".js": ".mjs" } };
-  await build({ ...options, outdir, banner: { js }, stdin: { contents, resolveDir: ROOT } });
+  const options = { ...BUNDLING, splitting: true, outExtension: { ".js": ".mjs" } };
+  await build({ ...options, outdir, stdin: { contents, resolveDir: ROOT } });
   return import(pathToFileURL(join(outdir, "stdin.mjs")));
 }
 

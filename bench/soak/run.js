@@ -5,21 +5,15 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { build } from "esbuild";
+import { BUNDLING } from "../../scripts/bundling.js";
 
 const folder = mkdtempSync(join(tmpdir(), "sideband-soak-"));
 try {
   const outfile = join(folder, "soak.mjs");
   await build({
+    ...BUNDLING,
     entryPoints: [fileURLToPath(new URL("main.ts", import.meta.url))],
     outfile,
-    bundle: true,
-    format: "esm",
-    platform: "node",
-    target: "node20",
-    logLevel: "warning",
-    banner: {
-      js: 'import { createRequire as makeRequire } from "node:module"; const require = makeRequire(import.meta.url);',
-    },
   });
   const flags = ["--expose-gc", "--single-threaded-gc", "--min-semi-space-size=32", "--max-semi-space-size=32"];
   const { status } = spawnSync(process.execPath, [...flags, outfile, ...process.argv.slice(2)], { stdio: "inherit" });

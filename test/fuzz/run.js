@@ -5,6 +5,7 @@ import { join, resolve } from "node:path";
 import { parseArgs } from "node:util";
 import { Worker } from "node:worker_threads";
 import { build } from "esbuild";
+import { BUNDLING } from "../../scripts/bundling.js";
 import { coverageRows } from "./coverage.js";
 
 const HEAP_MB = 512;
@@ -77,16 +78,9 @@ try {
     import { TARGETS } from ${JSON.stringify(resolve(options.table))};
     await fuzzAll(TARGETS);`;
   await build({
+    ...BUNDLING,
     stdin: { contents, resolveDir: "." },
     outfile: bundle,
-    bundle: true,
-    format: "esm",
-    platform: "node",
-    target: "node20",
-    logLevel: "warning",
-    banner: {
-      js: 'import { createRequire as makeRequire } from "node:module"; const require = makeRequire(import.meta.url);',
-    },
   });
   console.log(`seed ${seed}`);
   const worker = new Worker(new URL("thread.js", import.meta.url), {
