@@ -1,4 +1,4 @@
-import { concat, hexNumber, isZero } from "../../wire/bytes.ts";
+import { concat, equalBytes, hexNumber, isZero, NO_BYTES } from "../../wire/bytes.ts";
 import { Exit, MalformedError, SidebandError } from "../../wire/errors.ts";
 import { HASH_ALGORITHMS, isOffered, selected, selectedSignature, signaturesAt } from "../algorithms.ts";
 import type { Exchange } from "../binding.ts";
@@ -9,6 +9,8 @@ import { decodeGetVersion, decodeVersion } from "../messages/version.ts";
 
 /** GET_VERSION to ALGORITHMS. */
 export const NEGOTIATION_EXCHANGES = 3;
+const KEPT_STARTS = 16;
+const LONGEST_KEPT_MESSAGE = 4096;
 
 /** A conversation that may be sound, but that this release cannot check. */
 export class UncheckableError extends SidebandError {
@@ -16,9 +18,9 @@ export class UncheckableError extends SidebandError {
 }
 
 export interface ConversationStart {
-  negotiated: Negotiated;
+  readonly negotiated: Readonly<Negotiated>;
   /** The six messages from GET_VERSION to ALGORITHMS. */
-  vca: Uint8Array;
+  readonly vca: Uint8Array;
 }
 
 /** Algorithms by their own names or by Redfish's. */
@@ -33,8 +35,25 @@ export function unpadded(bytes: Uint8Array, { length }: { length: number }): Uin
   throw new MalformedError(`${codeName(decodeHeader(bytes).code)} is followed by bytes that are not zero padding`);
 }
 
-/** What a connection's first three exchanges settled. */
+/** Drives of one model negotiate alike, byte for byte. Newest first. */
+const recentStarts: { messages: Uint8Array[]; start: ConversationStart }[] = [];
+
+/** What a connection's first three exchanges settled. The result may be shared, so it must not be changed. */
 export function negotiatedStart(versions: Exchange, capabilities: Exchange, algorithms: Exchange): ConversationStart {
+  const messages = [algorithms, capabilities, versions].flatMap(({ request, response }) => [response, request]);
+  const known = recentStarts.find((each) =>
+    each.messages.every((bytes, at) => equalBytes(bytes, messages[at] ?? NO_BYTES)),
+  );
+  if (known) return known.start;
+  const start = decodeStart(versions, capabilities, algorithms);
+  if (messages.every(({ length }) => length <= LONGEST_KEPT_MESSAGE)) {
+    recentStarts.unshift({ messages: messages.map((bytes) => new Uint8Array(bytes)), start });
+    recentStarts.splice(KEPT_STARTS);
+  }
+  return start;
+}
+
+function decodeStart(versions: Exchange, capabilities: Exchange, algorithms: Exchange): ConversationStart {
   const { version } = decodeHeader(capabilities.request);
   const offered = decodeVersion(versions.response);
   if (!offered.entries.some((entry) => entry >> 8 === version)) {
