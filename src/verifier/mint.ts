@@ -5,9 +5,11 @@ const TIME_BYTES = 6;
 const NONCE_BYTES = 32;
 const PURPOSE = "nvme-sideband nonce key v1";
 
-/** A nonce is a time and a MAC of that time and the agent, so any instance can check one and none stores any. */
+/** A nonce is a time and a MAC of that time and the agent, so any instance can check one and none need store any. */
 export class Mint {
   readonly #key: KeyObject;
+  /** By agent, the last nonce that held: all its drives name the same one. Only our own can get in. */
+  readonly #lastHeld = new Map<string, Uint8Array>();
 
   constructor({ key }: Key) {
     const seed = Buffer.from(key.export({ format: "jwk" }).d ?? "", "base64url");
@@ -25,6 +27,10 @@ export class Mint {
   timeOf(agent: string, nonce: Buffer): number | undefined {
     if (nonce.length !== NONCE_BYTES) return undefined;
     const at = nonce.readUIntBE(0, TIME_BYTES);
-    return timingSafeEqual(nonce, this.nonce(agent, at)) ? at : undefined;
+    const last = this.#lastHeld.get(agent);
+    if (last && timingSafeEqual(nonce, last)) return at;
+    if (!timingSafeEqual(nonce, this.nonce(agent, at))) return undefined;
+    this.#lastHeld.set(agent, Uint8Array.from(nonce));
+    return at;
   }
 }
