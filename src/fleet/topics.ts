@@ -10,6 +10,8 @@ export const PREFIX = "sideband/v1/";
 const MAX_PAYLOAD_BYTES = 4 * 1024 * 1024;
 /** Stands for the empty name. Percent-encoding never gives it. */
 const EMPTY_LEVEL = "%";
+/** A name that is its own encoding, as nearly all are. */
+const PLAIN_LEVEL = /^[\w.-]+$/;
 
 const utf8 = new TextDecoder();
 
@@ -173,7 +175,7 @@ export function decodeMessage(topic: string, bytes: Uint8Array): Message | undef
   if (hasTooManyItems(json)) return undefined;
   try {
     const payload = TOPICS[parsed.kind].payload.parse(JSON.parse(json));
-    return { ...parsed, payload } as Message;
+    return { kind: parsed.kind, names: parsed.names, payload } as Message;
   } catch {
     return undefined;
   }
@@ -189,8 +191,8 @@ export function parseTopic(topic: string): { kind: TopicName; names: Record<stri
     const levels = pattern.exec(topic)?.groups;
     if (!levels) continue;
     const names: Record<string, string> = {};
-    for (const [key, level] of Object.entries(levels)) {
-      const name = decodeLevel(level);
+    for (const key in levels) {
+      const name = decodeLevel(levels[key] ?? "");
       if (name === undefined) return undefined;
       names[key] = name;
     }
@@ -200,12 +202,14 @@ export function parseTopic(topic: string): { kind: TopicName; names: Record<stri
 }
 
 function encodeLevel(name: string): string {
+  if (PLAIN_LEVEL.test(name)) return name;
   // encodeURIComponent throws on half a surrogate pair.
   return encodeURIComponent(name.replace(/\p{Cs}/gu, "\ufffd")) || EMPTY_LEVEL;
 }
 
 /** Only our own spelling is accepted, so that no two topics name one drive. */
 function decodeLevel(level: string): string | undefined {
+  if (PLAIN_LEVEL.test(level)) return level;
   try {
     const name = level === EMPTY_LEVEL ? "" : decodeURIComponent(level);
     return encodeLevel(name) === level ? name : undefined;

@@ -24,11 +24,21 @@ export function withoutMqtt5(subscription: Subscription): Subscription {
 }
 
 export function matchesFilter(filter: string, topic: string): boolean {
-  const wanted = filter.replace(SHARED, "").split("/");
-  const levels = topic.split("/");
-  for (const [index, level] of wanted.entries()) {
+  // Each message meets several filters, so neither is split into a list.
+  const wanted = filter.replace(SHARED, "");
+  let inTopic = 0;
+  for (let inFilter = 0; inFilter <= wanted.length; ) {
+    const level = levelAt(wanted, inFilter);
     if (level === "#") return true;
-    if (index >= levels.length || (level !== "+" && level !== levels[index])) return false;
+    const given = levelAt(topic, inTopic);
+    if (inTopic > topic.length || (level !== "+" && level !== given)) return false;
+    inFilter += level.length + 1;
+    inTopic += given.length + 1;
   }
-  return wanted.length === levels.length;
+  return inTopic > topic.length;
+}
+
+function levelAt(path: string, start: number): string {
+  const end = path.indexOf("/", start);
+  return path.slice(start, end < 0 ? undefined : end);
 }
