@@ -144,9 +144,9 @@ export type Message = {
 }[TopicName];
 
 /** A message ready for the broker. */
-export interface Publication {
+export interface Publication<Content extends string | Buffer = string> {
   topic: string;
-  payload: string;
+  payload: Content;
   qos: 0 | 1;
   retain: boolean;
 }

@@ -62,7 +62,7 @@ export class Board {
     return this.#dockets.get(place);
   }
 
-  hold(docket: Docket, verdict: FleetVerdict, evidence?: string): void {
+  hold(docket: Docket, verdict: FleetVerdict, evidence?: Uint8Array): void {
     const digest = verdict.evidence?.digest;
     if (evidence !== undefined) docket.evidence = own(evidence);
     else if (digest !== docket.verdict?.evidence?.digest) docket.evidence = this.#takeStray(digest ?? "");
@@ -77,7 +77,8 @@ export class Board {
   }
 
   sawEvidence(docket: Docket, bytes: Uint8Array): void {
-    const digest = sha256Of(bytes);
+    // Most are the echo of our own, and the held evidence is always that of the held verdict.
+    const digest = (docket.evidence?.equals(bytes) && docket.verdict?.evidence?.digest) || sha256Of(bytes);
     docket.shown.digest = digest;
     if (digest === docket.verdict?.evidence?.digest) docket.evidence ??= own(bytes);
     else if (bytes.length <= MAX_STORED_BYTES) this.#keepStray(digest, bytes);
@@ -114,9 +115,9 @@ export class Board {
   async #publish(docket: Docket): Promise<void> {
     const { link, logger } = this.#context;
     const { agent, drive, verdict, shown } = docket;
-    const put = (kind: "verdict" | "storedEvidence", content: Buffer | undefined) =>
-      link.publish({ topic: topicOf(kind, { agent, drive }), payload: String(content), qos: 1, retain: true });
-    const [evidence, text] = [lacksEvidence(docket), lacksVerdict(docket)];
+    const put = (kind: "verdict" | "storedEvidence", payload: Buffer) =>
+      link.publish({ topic: topicOf(kind, { agent, drive }), payload, qos: 1, retain: true });
+    const [evidence, text] = [lacksEvidence(docket) && docket.evidence, lacksVerdict(docket) && docket.text];
     if (evidence) shown.digest = verdict?.evidence?.digest;
     if (text) shown.token = verdict?.token;
     const failed = (what: keyof Docket["shown"]) => (error: unknown) => {
@@ -127,8 +128,8 @@ export class Board {
       return false;
     };
     const results = await Promise.all([
-      evidence && put("storedEvidence", docket.evidence).catch(failed("digest")),
-      text && put("verdict", docket.text).catch(failed("token")),
+      evidence && put("storedEvidence", evidence).catch(failed("digest")),
+      text && put("verdict", text).catch(failed("token")),
     ]);
     if (!results.includes(false)) this.#failing = false;
   }

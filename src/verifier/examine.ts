@@ -44,7 +44,7 @@ export interface Submission {
   /** What the drive was to sign, in hex. */
   nonce: string;
   /** As it is stored, and its digest. */
-  text: string;
+  bytes: Uint8Array;
   digest: string;
 }
 
@@ -76,10 +76,10 @@ export function admit(
   if (Object.values(identity).some(({ length }) => length > MAX_IDENTITY_LENGTH)) return "malformed";
   const nonce = toHex(driveNonce(ours, identity.serial, Buffer.from(agentRandom, "hex")));
   const stored = { format, version, nonce, verifierNonce, agentRandom, at, identity, algorithms, chain, exchanges };
-  const text = JSON.stringify(stored);
-  if (Buffer.byteLength(text) > MAX_STORED_BYTES) return "overflow";
+  const bytes = Buffer.from(JSON.stringify(stored));
+  if (bytes.length > MAX_STORED_BYTES) return "overflow";
   try {
-    return { evidence: decodeEvidence(stored), identity, nonceAt, nonce, text, digest: sha256Of(text) };
+    return { evidence: decodeEvidence(stored), identity, nonceAt, nonce, bytes, digest: sha256Of(bytes) };
   } catch (error) {
     if (error instanceof MalformedError) return "malformed";
     throw error;

@@ -98,7 +98,7 @@ export class Intake {
     }
     if (!held || lead > 0) {
       const draft = this.#draft(held ?? blankDraft(docket, cause, now), submission, judged);
-      this.#ledger.issue(docket, afresh(draft), submission.text);
+      this.#ledger.issue(docket, afresh(draft), submission.bytes);
       return "counted";
     }
     const same = showsTheSame(held, judged, submission);
@@ -106,7 +106,7 @@ export class Intake {
       // Nothing shows which of the two came first, so no change of the rules may make a pass of this one.
       const draft = lowered(this.#draft(held, submission, judged), "withdrawn", CHANGED);
       const memory = { ...draft.memory, disputed: true, revision: held.memory.revision + 1 };
-      this.#ledger.issue(docket, { ...draft, memory }, submission.text);
+      this.#ledger.issue(docket, { ...draft, memory }, submission.bytes);
       return "counted";
     }
     if (lead === 0 && !same) this.#ledger.revise(docket, lowered(held, "withdrawn", CHANGED));

@@ -77,7 +77,7 @@ export class Ledger {
   }
 
   /** The draft must outrank the held verdict. `evidence` comes with a draft that has new evidence. */
-  issue(docket: Docket, draft: Draft, evidence?: string): void {
+  issue(docket: Docket, draft: Draft, evidence?: Uint8Array): void {
     this.#noteAnswer(docket, draft);
     this.#sign(docket, this.#completed(docket, draft, true), evidence);
   }
@@ -129,7 +129,7 @@ export class Ledger {
     return concluded(this.insight.flagged(draft, thorough));
   }
 
-  #sign(docket: Docket, draft: Draft, evidence?: string): void {
+  #sign(docket: Docket, draft: Draft, evidence?: Uint8Array): void {
     const { clock, key, counters, logger } = this.#context;
     const before = docket.verdict?.verdict;
     const verdict = signVerdict({ ...draft, at: isoTime(clock.now()) }, key);
@@ -143,7 +143,7 @@ export class Ledger {
   }
 
   /** Gives whether it tells of the drive itself, and not merely of a flag. */
-  #hold(docket: Docket, verdict: FleetVerdict, evidence?: string): boolean {
+  #hold(docket: Docket, verdict: FleetVerdict, evidence?: Uint8Array): boolean {
     const before = docket.verdict;
     const gist = (each?: FleetVerdict) => [each?.evidence?.digest, each?.deviceKey, each?.memory.stage].join();
     const isNews = gist(before) !== gist(verdict);

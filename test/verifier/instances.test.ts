@@ -69,6 +69,18 @@ test("a retained verdict that is older, edited, foreign, misplaced or deleted is
   expect(rig.verifiers[0].counters.forged).toBe(4);
 });
 
+test("stored evidence with one character changed is not taken for our echo, and is repaired", async () => {
+  const rig = await fleet();
+  await rig.attest("one", "A");
+  await rig.expectRest();
+  expect(rig.verifiers[0].counters.repairs).toBe(0);
+  const topic = topicOf("storedEvidence", A);
+  const stored = rig.broker.retained.get(topic);
+  rig.broker.publish({ topic, payload: stored.replace('"serial":"A"', '"serial":"B"'), retain: true });
+  await rig.expectRest();
+  expect([rig.broker.retained.get(topic), rig.verifiers[0].counters.repairs]).toEqual([stored, 1]);
+});
+
 test("a new instance replaces a forged verdict with unknown", async () => {
   const rig = await fleet();
   await rig.attest("one", "A");

@@ -47,7 +47,7 @@ export class MemoryBroker {
     return {
       connected: true,
       update,
-      publish: async (publication) => this.publish(publication),
+      publish: async (publication) => this.publish({ ...publication, payload: String(publication.payload) }),
       withdraw: (topic) => update({ topic, payload: "", retain: true }),
       redial: (dialer) => void this.redials.push(dialer),
       close: async () => void this.#clients.delete(client),

@@ -104,7 +104,7 @@ export class Connection {
   }
 
   /** Sends once. Rejects unless the broker acknowledges it in time; nothing is kept for a later connection. */
-  async publish(publication: Publication): Promise<void> {
+  async publish(publication: Publication<string | Buffer>): Promise<void> {
     if (!this.#connected || !this.#session) {
       throw new TransportError("unreachable", `${this.#dialer.url}: not connected to the broker`);
     }

@@ -101,7 +101,7 @@ export class Session {
   }
 
   /** Resolves once the broker has acknowledged it. Messages leave in the order given. */
-  async publish(publication: Publication): Promise<void> {
+  async publish(publication: Publication<string | Buffer>): Promise<void> {
     const { topic, payload, qos, retain } = publication;
     const what = `publishing to ${topic}`;
     const unfit = this.#unfit(publication);
@@ -145,7 +145,7 @@ export class Session {
   }
 
   /** What a broker would hang up over, on this connection and on each that followed. */
-  #unfit({ topic, payload }: Publication): string | undefined {
+  #unfit({ topic, payload }: Publication<string | Buffer>): string | undefined {
     const { packetBytes } = this.#brokerLimits;
     const topicBytes = Buffer.byteLength(topic);
     if (topicBytes === 0 || topicBytes > MAX_TOPIC_BYTES || /[+#\p{Cc}]/u.test(topic)) {
