@@ -11,6 +11,7 @@ export { keysOfJwks } from "./signing/jwt.ts";
 
 export const TOKEN_TYPE = "JWT";
 export const VERDICT_CLAIM = "sideband.verdict";
+const NEEDS_NO_ESCAPE = /^[\w .,:=-]*$/;
 const SEVERITY: Record<VerdictName, number> = { trusted: 0, authentic: 1, unknown: 2, untrusted: 3 };
 
 /** Whether one of the keys signed all of this payload, for the topic that it came on. It may have ended since. */
@@ -74,12 +75,18 @@ export function payloadDigest(verdict: UnsignedVerdict): string {
 }
 
 function canonical(value: unknown): string {
+  if (typeof value === "string") return quoted(value);
   if (typeof value !== "object" || value === null) return JSON.stringify(value);
   if (Array.isArray(value)) return `[${value.map(canonical).join(",")}]`;
   let members = "";
   for (const key of Object.keys(value).sort()) {
     const item = (value as Record<string, unknown>)[key];
-    if (item !== undefined) members += `${members && ","}${JSON.stringify(key)}:${canonical(item)}`;
+    if (item !== undefined) members += `${members && ","}${quoted(key)}:${canonical(item)}`;
   }
   return `{${members}}`;
+}
+
+/** A verdict has hundreds of short texts, and a call of JSON.stringify costs more than the test. */
+function quoted(text: string): string {
+  return NEEDS_NO_ESCAPE.test(text) ? `"${text}"` : JSON.stringify(text);
 }

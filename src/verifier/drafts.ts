@@ -36,7 +36,15 @@ export function withJudgement(before: Draft, judged: Verdict, rules: string, now
   const sameKey = deviceKey === before.deviceKey;
   return {
     ...judged,
-    ...{ agent, drive, at, nonceAt, expiresAt, identity, deviceKey, evidence, flags: sameKey ? before.flags : [] },
+    agent,
+    drive,
+    at,
+    nonceAt,
+    expiresAt,
+    identity,
+    deviceKey,
+    evidence,
+    flags: sameKey ? before.flags : [],
     memory: {
       ...memory,
       judged: { verdict: judged.verdict, reasons: judged.reasons },
@@ -56,7 +64,10 @@ export function withEvidence(
   const sameSerial = identity.serial === before.identity?.serial;
   return {
     ...before,
-    ...{ identity, nonceAt: isoTime(nonceAt), expiresAt: isoTime(nonceAt + lifetimeMs), evidence: { digest, nonce } },
+    identity,
+    nonceAt: isoTime(nonceAt),
+    expiresAt: isoTime(nonceAt + lifetimeMs),
+    evidence: { digest, nonce },
     flags: sameSerial ? before.flags : [],
     memory: { ...before.memory, since: sameSerial && isPresent(before, now) ? before.memory.since : isoTime(now) },
   };

@@ -53,6 +53,9 @@ export function toBase64(bytes: Uint8Array): string {
 
 /** Unlike Buffer.from, refuses stray characters instead of skipping them. */
 export function fromBase64(text: string): Uint8Array {
+  const bytes = Buffer.from(text, "base64");
+  // Encoding again is quicker than a search for strays, and nearly all text is spelled just so.
+  if (bytes.toString("base64") === text) return new Uint8Array(bytes);
   const digits = text.replace(/\s/g, "").replace(/={1,2}$/, "");
   if (/[^A-Za-z0-9+/]/.test(digits) || digits.length % 4 === 1) throw new MalformedError("not base64");
   return new Uint8Array(Buffer.from(digits, "base64"));

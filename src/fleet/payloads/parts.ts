@@ -6,7 +6,10 @@ export const counter = z.string().check(z.regex(/^\d{1,39}$/));
 
 /** The text goes into the generated JSON Schemas. */
 export function about<Schema extends z.ZodMiniType>(description: string, schema: Schema): Schema {
-  return schema.check(z.describe(description));
+  // On a copy, since schemas are shared. `z.describe` would be a check, and run for each value parsed.
+  const described = schema.check();
+  z.globalRegistry.add(described, { description });
+  return described;
 }
 
 /** Keeps unknown keys, but leaves them out of its type, so that a value typed by an interface fits. */
