@@ -23,8 +23,8 @@ export const command = defineCommand({
       return checked(options.config, await loadAgentSetup(options.config));
     }
     // V8 would grow its heap by tens of megabytes, which a BMC lacks and polling does not need.
-    // Loading the agent is enough to grow it, so that comes after.
-    setFlagsFromString("--semi-space-growth-factor=1 --optimize-for-size");
+    // Loading the agent is enough to grow it, so that comes after. Waking threads costs more than so small a scavenge.
+    setFlagsFromString("--semi-space-growth-factor=1 --optimize-for-size --no-parallel-scavenge");
     const stopped = untilStopped();
     const onHangup = catchHangups();
     const { runAgent } = await import("../../agent/run.ts");
