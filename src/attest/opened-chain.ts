@@ -32,7 +32,7 @@ export function openChain(bytes: Uint8Array, hash: HashAlgorithm, chainDigest = 
   return vouchedFor.peek(id) ?? parse(id, bytes, hash);
 }
 
-/** Only for a chain that an anchor vouched for, so that made-up chains can neither fill the cache nor empty it. */
+/** Only for a chain that an anchor vouched for, so that it takes genuine certificates to crowd others out. */
 export function rememberChain(chain: OpenedChain): void {
   vouchedFor.get(chain.id, () => chain);
 }
