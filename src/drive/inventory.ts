@@ -2,7 +2,7 @@ import type { UnsignedIdentity } from "../attest/evidence.ts";
 import { Cns, identify } from "../nvme/commands.ts";
 import { idCtrlLayout } from "../nvme/pages/id-ctrl.ts";
 import { alignUp, padTo } from "../wire/bytes.ts";
-import { RefusedError } from "../wire/errors.ts";
+import { unlessRefused } from "../wire/errors.ts";
 import type { Decoded, Field } from "../wire/fields.ts";
 import type { Drive } from "./drive.ts";
 
@@ -53,12 +53,7 @@ export async function readIntroduction(drive: Drive): Promise<Introduction> {
 /** A drive that refuses admin commands may still speak SPDM over MCTP, or take a reset. */
 async function ifIdentifiable<T>(drive: Drive, read: (drive: Drive) => Promise<T>): Promise<T | undefined> {
   if (!drive.ports.admin) return undefined;
-  try {
-    return await read(drive);
-  } catch (error) {
-    if (error instanceof RefusedError) return undefined;
-    throw error;
-  }
+  return (await unlessRefused(read(drive))) ?? undefined;
 }
 
 export async function readInventory(drive: Drive): Promise<Inventory> {

@@ -2,6 +2,7 @@ import { readdirSync } from "node:fs";
 import { Cns, identify } from "../nvme/commands.ts";
 import { idNsLayout, lbaFormatIndex } from "../nvme/pages/namespaces/id-ns.ts";
 import { Reader } from "../wire/reader.ts";
+import { byNumberedName } from "../wire/text.ts";
 import type { Drive } from "./drive.ts";
 import { readIdentity } from "./inventory.ts";
 
@@ -21,7 +22,7 @@ export interface ListedNamespace {
 
 /** The kernel's namespaces, and its controllers where it has no namespace at all. */
 export function localDevices(folder = "/dev"): string[] {
-  const names = readdirSync(folder).sort((a, b) => a.localeCompare(b, "en", { numeric: true }));
+  const names = readdirSync(folder).sort(byNumberedName);
   const namespaces = names.filter((name) => /^nvme\d+n\d+$/.test(name));
   return (namespaces.length > 0 ? namespaces : names.filter((name) => /^nvme\d+$/.test(name))).map(
     (name) => `${folder}/${name}`,

@@ -1,8 +1,8 @@
 // What any reader of a verifier's verdicts needs: whether to believe one, which of two counts, and what it says now.
 
 import type { Reason, VerdictName } from "../attest/verdict.ts";
+import { sha256Of } from "../wire/digests.ts";
 import { type FleetVerdict, STAGES, type UnsignedVerdict } from "./payloads/fleet-verdict.ts";
-import { sha256Of } from "./signing/digests.ts";
 import { verifiedClaims } from "./signing/jwt.ts";
 import type { Key } from "./signing/keys.ts";
 

@@ -1,8 +1,8 @@
 import { type Names, placeOf } from "../fleet/place.ts";
-import { sha256Of } from "../fleet/signing/digests.ts";
 import { topicOf } from "../fleet/topics.ts";
 import type { FleetVerdict } from "../fleet/verdicts.ts";
 import { MAX_DRIVES } from "../fleet/view/view.ts";
+import { sha256Of } from "../wire/digests.ts";
 import { messageOf } from "../wire/errors.ts";
 import type { Context } from "./context.ts";
 import { MAX_STORED_BYTES } from "./examine.ts";

@@ -6,9 +6,9 @@ import type { TrustStore } from "../attest/trust-store.ts";
 import { unknownVerdict, type Verdict } from "../attest/verdict.ts";
 import { driveNonce } from "../fleet/payloads/nonces.ts";
 import type { Names } from "../fleet/place.ts";
-import { sha256Of } from "../fleet/signing/digests.ts";
 import type { Payload } from "../fleet/topics.ts";
 import { asBuffer, toHex } from "../wire/bytes.ts";
+import { sha256Of } from "../wire/digests.ts";
 import { MalformedError } from "../wire/errors.ts";
 import type { Context, Outcome } from "./context.ts";
 

@@ -40,3 +40,8 @@ export function shellWord(word: string): string {
 export function byText(one: string, other: string): number {
   return one < other ? -1 : Number(one > other);
 }
+
+/** For sorting names with numbers in them: `nvme2` before `nvme10`. */
+export function byNumberedName(one: string, other: string): number {
+  return one.localeCompare(other, "en", { numeric: true });
+}

@@ -2,9 +2,9 @@
 
 import { sign, verify } from "node:crypto";
 import * as z from "zod/mini";
-import { sha256Of } from "../../fleet/signing/digests.ts";
 import type { Key } from "../../fleet/signing/keys.ts";
 import { asBuffer } from "../../wire/bytes.ts";
+import { sha256Of } from "../../wire/digests.ts";
 
 export const VERSION = 1;
 export const FILE_COUNT = 8;

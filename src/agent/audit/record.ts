@@ -3,7 +3,7 @@ import type { RemoteCommand } from "../../fleet/commands/command.ts";
 import { REMOTE_OPERATIONS } from "../../fleet/commands/registry.ts";
 import { encodeValue } from "../../fleet/commands/values.ts";
 import type { NewEvent } from "../../fleet/payloads/events.ts";
-import { sha384Of } from "../../fleet/signing/digests.ts";
+import { sha384Of } from "../../wire/digests.ts";
 
 const MAX_TEXT_LENGTH = 256;
 const MAX_ARGUMENTS = 32;

@@ -2,6 +2,7 @@ import * as z from "zod/mini";
 import { counter } from "../../fleet/payloads/parts.ts";
 import type { StateFile, StateFolder } from "../../fleet/state/state-folder.ts";
 import type { Clock } from "../../wire/clock.ts";
+import { byText } from "../../wire/text.ts";
 import { MAX_WEAR_POINTS } from "./wear.ts";
 
 const FILE_NAME = "health-history";
@@ -102,7 +103,7 @@ export class History {
   /** Sorted, so that the order of polls is no change. */
   #snapshot({ withTold }: { withTold: boolean }): Stored {
     return [...this.#records]
-      .sort(([a], [b]) => (a < b ? -1 : 1))
+      .sort(([a], [b]) => byText(a, b))
       .map(([drive, { wear, lacks, told }]) => structuredClone({ drive, wear, lacks, told: withTold ? told : {} }));
   }
 }

@@ -1,5 +1,6 @@
+import { sha256Of } from "../../wire/digests.ts";
 import { MalformedError } from "../../wire/errors.ts";
-import { type Certificate, sha256Hex } from "./certificate.ts";
+import type { Certificate } from "./certificate.ts";
 import { publicKeyOf } from "./signature.ts";
 
 /** A public key that the user trusts as it is: no name, no dates, no limits. Its fingerprint is its key digest. */
@@ -14,7 +15,7 @@ export function isBareKey(anchor: Anchor): anchor is BareKey {
 }
 
 export function parseBareKey(spki: Uint8Array): BareKey {
-  const keyDigest = sha256Hex(spki);
+  const keyDigest = sha256Of(spki);
   // No certificate's issuer has an empty id.
   const subject = { text: `public key ${keyDigest.slice(0, 16)}`, id: "", attributes: [] };
   const key: BareKey = { bare: true, der: spki, spki, fingerprint: keyDigest, keyDigest, subject };

@@ -1,7 +1,7 @@
-import { hash } from "node:crypto";
 import { AsnConvert } from "@peculiar/asn1-schema";
 import * as asn from "@peculiar/asn1-x509";
 import { equalBytes, NO_BYTES, toHex } from "../../wire/bytes.ts";
+import { sha256Of } from "../../wire/digests.ts";
 import { MalformedError } from "../../wire/errors.ts";
 import { printable } from "../../wire/text.ts";
 import { BoundedCache, oncePer } from "./cache.ts";
@@ -82,7 +82,7 @@ export function parseCertificate(der: Uint8Array): Certificate {
   if (der.length > MAX_CERTIFICATE_BYTES) {
     throw new MalformedError(`a certificate is over the limit of ${MAX_CERTIFICATE_BYTES} bytes`);
   }
-  const fingerprint = sha256Hex(der);
+  const fingerprint = sha256Of(der);
   return parsed.get(fingerprint, () => {
     try {
       // A copy, so that the cache neither pins the caller's buffer nor changes with it.
@@ -138,11 +138,11 @@ function decode(der: Uint8Array, fingerprint: string): Certificate {
     fingerprint,
     serialNumber: serialOf(new Uint8Array(body.serialNumber)),
     subject: nameOf(body.subject),
-    issuer: issuerNames.get(sha256Hex(Buffer.from(JSON.stringify(issuer))), () => issuer),
+    issuer: issuerNames.get(sha256Of(Buffer.from(JSON.stringify(issuer))), () => issuer),
     notBefore: dateOf(body.validity.notBefore),
     notAfter: dateOf(body.validity.notAfter),
     spki: spki.whole,
-    keyDigest: sha256Hex(spki.whole),
+    keyDigest: sha256Of(spki.whole),
     signed,
     extensions,
     isCa: constraints?.cA === true,
@@ -157,7 +157,7 @@ function extensionsOf(body: asn.TBSCertificate): Map<string, Extension> {
   for (const { extnID, critical, extnValue } of body.extensions ?? []) {
     if (extensions.has(extnID)) throw new MalformedError(`a certificate has extension ${extnID} twice`);
     const own = { critical, value: new Uint8Array(extnValue.buffer) };
-    const shared = () => sharedExtensions.get(`${extnID} ${critical} ${sha256Hex(own.value)}`, () => own);
+    const shared = () => sharedExtensions.get(`${extnID} ${critical} ${sha256Of(own.value)}`, () => own);
     extensions.set(extnID, SHARED_EXTENSIONS.has(extnID) ? shared() : own);
   }
   return extensions;
@@ -193,8 +193,4 @@ export function nameOf(name: asn.Name): Name {
 /** Hex without leading zero bytes, so that a padded number in a CRL still finds its certificate. */
 export function serialOf(integer: Uint8Array): string {
   return toHex(integer).replace(/^(00)+(?=.)/, "");
-}
-
-export function sha256Hex(bytes: Uint8Array): string {
-  return hash("sha256", bytes);
 }

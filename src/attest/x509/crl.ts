@@ -1,8 +1,9 @@
 import { AsnConvert } from "@peculiar/asn1-schema";
 import * as asn from "@peculiar/asn1-x509";
 import { toHex } from "../../wire/bytes.ts";
+import { sha256Of } from "../../wire/digests.ts";
 import { MalformedError } from "../../wire/errors.ts";
-import { dateOf, type Name, nameOf, openSigned, type Signed, serialOf, sha256Hex } from "./certificate.ts";
+import { dateOf, type Name, nameOf, openSigned, type Signed, serialOf } from "./certificate.ts";
 import { type DerElement, oidOf, sequenceMembers, splitDer, Tag } from "./der.ts";
 import { isAcceptedAlgorithm } from "./signature.ts";
 
@@ -64,7 +65,7 @@ function decode(der: Uint8Array): Crl {
   const timeOf = ({ whole }: DerElement) => dateOf(AsnConvert.parse(whole, asn.Time));
   return {
     der,
-    fingerprint: sha256Hex(der),
+    fingerprint: sha256Of(der),
     issuer: nameOf(AsnConvert.parse(issuer.whole, asn.Name)),
     issuerKeyId: authority && sequenceMembers(authority, "a CRL", 3).find(({ tag }) => tag === Tag.implicit0)?.content,
     thisUpdate: timeOf(thisUpdate),

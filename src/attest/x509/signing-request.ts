@@ -1,7 +1,8 @@
 import { AsnConvert } from "@peculiar/asn1-schema";
 import * as asn from "@peculiar/asn1-x509";
+import { sha256Of } from "../../wire/digests.ts";
 import { MalformedError } from "../../wire/errors.ts";
-import { type Name, nameOf, sha256Hex } from "./certificate.ts";
+import { type Name, nameOf } from "./certificate.ts";
 import { oidOf, sequenceMembers, Tag } from "./der.ts";
 import { isSignedBy } from "./signature.ts";
 
@@ -30,8 +31,8 @@ export function parseSigningRequest(der: Uint8Array): SigningRequest {
     parameters: parameters?.whole,
     signature: signature.content.subarray(1),
   };
-  const keyDigest = sha256Hex(spki.whole);
-  const selfSigned = isSignedBy({ fingerprint: sha256Hex(der), signed }, { spki: spki.whole, keyDigest });
+  const keyDigest = sha256Of(spki.whole);
+  const selfSigned = isSignedBy({ fingerprint: sha256Of(der), signed }, { spki: spki.whole, keyDigest });
   try {
     return { der, subject: nameOf(AsnConvert.parse(subject.whole, asn.Name)), keyDigest, selfSigned };
   } catch (cause) {

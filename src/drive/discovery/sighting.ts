@@ -1,3 +1,4 @@
+import { byNumberedName } from "../../wire/text.ts";
 import { FIRST_EID, LAST_EID } from "../address.ts";
 
 /** An endpoint that may be a drive. */
@@ -22,5 +23,4 @@ export interface View {
 
 export const addressOf = (net: number, eid: number): string => `mctp:${net},${eid}`;
 export const isAssignable = (eid: number): boolean => eid >= FIRST_EID && eid <= LAST_EID;
-export const inOrder = (addresses: Iterable<string>): string[] =>
-  [...addresses].sort((a, b) => a.localeCompare(b, "en", { numeric: true }));
+export const inOrder = (addresses: Iterable<string>): string[] => [...addresses].sort(byNumberedName);

@@ -6,8 +6,8 @@ import { join } from "node:path";
 import type { Progress } from "../../drive/operation.ts";
 import type { FirmwareImage } from "../../nvme/firmware.ts";
 import { type Clock, Deadline } from "../../wire/clock.ts";
+import { sha384Of } from "../../wire/digests.ts";
 import { messageOf, RefusedError, SidebandError, TransportError } from "../../wire/errors.ts";
-import { sha384Of } from "../signing/digests.ts";
 import { freeUsedPieces } from "./garbage.ts";
 import { type ImageManifest, type ImagePiece, MAX_WANTED_PIECES, PIECE_BYTES } from "./schemas.ts";
 

@@ -4,9 +4,9 @@ import { createHash } from "node:crypto";
 import { open, stat } from "node:fs/promises";
 import { MAX_FIRMWARE_BYTES } from "../../nvme/firmware.ts";
 import { toBase64 } from "../../wire/bytes.ts";
+import { sha384Of } from "../../wire/digests.ts";
 import { InputError } from "../../wire/errors.ts";
 import { fileError } from "../../wire/files.ts";
-import { sha384Of } from "../signing/digests.ts";
 import { freeUsedPieces } from "./garbage.ts";
 import { type ImageManifest, type ImagePiece, PIECE_BYTES } from "./schemas.ts";
 

@@ -1,7 +1,7 @@
 import { FlattenedSign } from "jose/jws/flattened/sign";
 import { flattenedVerify } from "jose/jws/flattened/verify";
 import * as z from "zod/mini";
-import { sha256Of } from "../signing/digests.ts";
+import { sha256Of } from "../../wire/digests.ts";
 import type { Key } from "../signing/keys.ts";
 import { jsonIn } from "./values.ts";
 

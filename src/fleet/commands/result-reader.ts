@@ -1,9 +1,9 @@
 // The operator's end of `results/<id>`.
 
 import { concat, fromBase64 } from "../../wire/bytes.ts";
+import { sha384Of } from "../../wire/digests.ts";
 import { MalformedError } from "../../wire/errors.ts";
 import { MAX_JSON_ITEMS } from "../../wire/json-limits.ts";
-import { sha384Of } from "../signing/digests.ts";
 import type { Key } from "../signing/keys.ts";
 import { fromBase64url, RESULT_TYPE, verifies } from "./jws.ts";
 import { type ResultPayload, resultPayload } from "./schemas.ts";

@@ -3,9 +3,9 @@
 import type { Progress } from "../../drive/operation.ts";
 import { toBase64 } from "../../wire/bytes.ts";
 import type { Clock } from "../../wire/clock.ts";
+import { sha384Of } from "../../wire/digests.ts";
 import { Exit, messageOf, SidebandError } from "../../wire/errors.ts";
 import { isoTime } from "../../wire/time.ts";
-import { sha384Of } from "../signing/digests.ts";
 import type { Key } from "../signing/keys.ts";
 import { encodeMessage, type Publication } from "../topics.ts";
 import { RESULT_TYPE, sign } from "./jws.ts";

@@ -6,10 +6,10 @@ import type { Policy } from "../../attest/policy/policy.ts";
 import { trustFilesAt } from "../../attest/trust-files.ts";
 import { notEmpty, type TrustStore } from "../../attest/trust-store.ts";
 import { loadTrust, SIM_TRUST } from "../../drive/trust.ts";
+import { sha256Of } from "../../wire/digests.ts";
 import { readTextFile } from "../../wire/files.ts";
 import type { YamlFile } from "../../wire/yaml-file.ts";
 import { type Dialer, loadDialer, readPem } from "../mqtt/dialer.ts";
-import { sha256Of } from "../signing/digests.ts";
 import { mqttSettings, pathFrom, trustPath } from "./settings.ts";
 
 const MAX_PASSWORD_BYTES = 0xffff;

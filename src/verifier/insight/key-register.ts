@@ -1,6 +1,6 @@
 import type { Flag, Sighting } from "../../fleet/payloads/fleet-verdict.ts";
 import { type Names, placeOf } from "../../fleet/place.ts";
-import { sha256Of } from "../../fleet/signing/digests.ts";
+import { sha256Of } from "../../wire/digests.ts";
 import { printable } from "../../wire/text.ts";
 import { isoTime } from "../../wire/time.ts";
 import type { Draft } from "../drafts.ts";

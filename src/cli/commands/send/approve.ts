@@ -16,8 +16,8 @@ import {
   signedCommand,
 } from "../../../fleet/commands/schemas.ts";
 import { jsonIn } from "../../../fleet/commands/values.ts";
-import { sha384Of } from "../../../fleet/signing/digests.ts";
 import { readPrivateKey } from "../../../fleet/signing/keys.ts";
+import { sha384Of } from "../../../wire/digests.ts";
 import { asInput, InputError } from "../../../wire/errors.ts";
 import { readTextFile } from "../../../wire/files.ts";
 import { table } from "../../../wire/table.ts";

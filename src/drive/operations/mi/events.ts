@@ -10,6 +10,7 @@ import {
 import { toHex } from "../../../wire/bytes.ts";
 import { InputError, MalformedError, RefusedError } from "../../../wire/errors.ts";
 import { table } from "../../../wire/table.ts";
+import { isoTime } from "../../../wire/time.ts";
 import { retryRead } from "../../drive.ts";
 import { WATCH_SETTINGS, watchEvents } from "../../events.ts";
 import { defineOperation, type Operation, type Report, readOnly } from "../../operation.ts";
@@ -130,7 +131,7 @@ const watch = defineOperation({
       finish = resolve;
     });
     const gather = (occurrences: Occurrence[], kind: string): void => {
-      const at = new Date(clock.now()).toISOString();
+      const at = isoTime(clock.now());
       if (kind === "state") state = occurrences;
       else events.push(...occurrences.slice(0, count - events.length).map((one) => ({ ...one, at })));
       const latest = events.at(-1);
